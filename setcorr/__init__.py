@@ -1,0 +1,27 @@
+"""Certified enclosures of all the equilibria of a dynamic economy."""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use: looking at a store must not pay for numba or MPI.
+_HOMES = {
+    "InputError": "setcorr.errors",
+    "Model": "setcorr.model.model",
+    "ModelError": "setcorr.errors",
+    "SetcorrError": "setcorr.errors",
+    "load_model": "setcorr.economies.catalogue",
+    "solve": "setcorr.sets.solve",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'setcorr' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Paths, moments, cycles, and checking a candidate solution."""

@@ -1,0 +1,1 @@
+"""From text to a checked model to a tape."""

@@ -1,0 +1,1 @@
+"""Ranks and threads; the only user of mpi4py."""

@@ -1,0 +1,1 @@
+"""One equilibrium as a function: time iteration and backward induction."""

@@ -1,0 +1,1 @@
+"""Operator B and its iteration."""
