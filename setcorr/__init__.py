@@ -10,9 +10,20 @@ _HOMES = {
     "InputError": "setcorr.errors",
     "Model": "setcorr.model.model",
     "ModelError": "setcorr.errors",
+    "Policy": "setcorr.policy.policy",
+    "Result": "setcorr.sets.result",
     "SetcorrError": "setcorr.errors",
+    "check": "setcorr.analysis.check",
+    "continuations": "setcorr.analysis.continuations",
+    "cycles": "setcorr.analysis.cycles",
     "load_model": "setcorr.economies.catalogue",
+    "moments": "setcorr.analysis.moments",
+    "open": "setcorr.analysis.opening",
+    "plot": "setcorr.views.plot",
+    "recurrent": "setcorr.analysis.recurrent",
+    "simulate": "setcorr.analysis.simulate",
     "solve": "setcorr.sets.solve",
+    "solve_policy": "setcorr.policy.solve",
 }
 __all__ = sorted(_HOMES)
 
