@@ -1,0 +1,6 @@
+"""`python -m setcorr`."""
+
+from setcorr.cli.main import main
+
+if __name__ == "__main__":
+    main()
