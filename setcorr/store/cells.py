@@ -1,10 +1,15 @@
 """The cells of an equilibrium set: the arrays of the store, as they are held in memory."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+_PATCH_BYTES = 1 << 20
+_PATCH_CELLS = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,78 @@ class Axis:
         edges = self.edges
         return 0.5 * (edges[:-1] + edges[1:])
 
+    def edge(self, index: NDArray[np.intp]) -> NDArray[np.float64]:
+        """`edges[index]`, without making them all."""
+        edge = self.lower + (self.upper - self.lower) * (index / self.cells)
+        return np.where(index >= self.cells, self.upper, np.minimum(edge, self.upper))
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Some state cells of a set, one to a row; the arrays are those of `Cells`.
+
+    Attributes:
+        numbers: each cell's place in C order over (shock, states...).
+        left, right: the cell's edges, by state.
+    """
+
+    variables: tuple[Axis, ...]
+    numbers: NDArray[np.intp]
+    shocks: NDArray[np.intp]
+    left: NDArray[np.float64]
+    right: NDArray[np.float64]
+    bits: NDArray[np.uint8]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    slope: NDArray[np.float64]
+
+    @property
+    def centres(self) -> NDArray[np.float64]:
+        return 0.5 * (self.left + self.right)
+
+
+Rows = tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]
+
+
+class CellSource(Protocol):
+    """A set's cells, in memory or in a store."""
+
+    @property
+    def states(self) -> tuple[Axis, ...]: ...
+
+    @property
+    def variables(self) -> tuple[Axis, ...]: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of shocks and of cells in each state."""
+
+    def rows(self, index: tuple[NDArray[np.intp], ...]) -> Rows:
+        """The bits, lower, upper and slope of the state cells at these indices."""
+
+
+def take(source: CellSource, numbers: NDArray[np.intp]) -> Patch:
+    """The state cells with these numbers."""
+    index = np.unravel_index(numbers, source.shape)
+    left, right = np.empty((2, len(numbers), len(source.states)))
+    for column, (axis, cell) in enumerate(zip(source.states, index[1:], strict=True)):
+        left[:, column], right[:, column] = axis.edge(cell), axis.edge(cell + 1)
+    return Patch(source.variables, numbers, index[0], left, right, *source.rows(index))
+
+
+def patch_size(source: CellSource) -> int:
+    """How many state cells to work on at once."""
+    flags = math.prod(axis.cells for axis in source.variables)
+    return max(1, min(_PATCH_CELLS, 8 * _PATCH_BYTES // flags))
+
+
+def patches(source: CellSource, numbers: NDArray[np.intp] | None = None) -> Iterator[Patch]:
+    """The state cells with these numbers, or all, in patches of a bounded size."""
+    count, size = math.prod(source.shape) if numbers is None else len(numbers), patch_size(source)
+    for start in range(0, count, size):
+        places = np.arange(start, min(start + size, count))
+        yield take(source, places if numbers is None else numbers[places])
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -48,6 +125,14 @@ class Cells:
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
     slope: NDArray[np.float64]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of shocks and of cells in each state."""
+        return self.bits.shape[:-1]
+
+    def rows(self, index: tuple[NDArray[np.intp], ...]) -> Rows:
+        return self.bits[index], self.lower[index], self.upper[index], self.slope[index]
 
     def alive(self, index: tuple[int | slice, ...] = ()) -> NDArray[np.bool_]:
         """Unpack the flags of the state cells at an index into (shock, states...)."""

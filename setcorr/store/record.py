@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from numpy.typing import NDArray
+
 Status = Literal["converged", "empty", "limit", "interrupted", "running"]
 
 
@@ -26,3 +28,11 @@ class Record:
     settings: dict[str, Any] = field(default_factory=dict)
     history: tuple[Sweep, ...] = ()
     seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class EngineState:
+    """The solver's working set, kept beside a result so that a run can resume or seed another."""
+
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)

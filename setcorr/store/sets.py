@@ -1,0 +1,201 @@
+"""Equilibrium sets on disk."""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from setcorr.store.cells import Axis, Cells, CellSource, Rows
+from setcorr.store.layout import HISTORY, MEANINGS, Layout
+from setcorr.store.plain import plain
+from setcorr.store.reading import Store, chunk_regions
+from setcorr.store.record import EngineState, Record, Sweep
+from setcorr.store.writing import CHUNK_BYTES, Array, Draft, chunk_shape
+
+if TYPE_CHECKING:
+    from setcorr.model.model import Model
+
+Region = tuple[slice, ...]
+_CACHED_BYTES = 1 << 28
+
+
+def write_set(
+    path: str | os.PathLike[str],
+    model: "Model",
+    cells: Cells,
+    record: Record,
+    summary: Mapping[str, Any],
+    engine: EngineState | None = None,
+    force: bool = False,
+) -> None:
+    """Write a set from one process, unpacking one chunk at a time."""
+    with Draft.create(path, force) as draft:
+        for region in declare_cells(draft, model, cells):
+            write_cells(draft, cells, region)
+        commit_set(draft, model, cells, record, summary, engine)
+
+
+def declare_cells(draft: Draft, model: "Model", cells: CellSource) -> list[Region]:
+    """Declare the large arrays. Returns the regions of (shock, states...) that fill one chunk."""
+    layout, tails = Layout(model, cells), _tails(cells)
+    cell_bytes = max(math.prod(tails["alive"]), 8 * (math.prod(tails["slope"]) + 2))
+    most = max(CHUNK_BYTES // cell_bytes, 1)
+    # Shocks share a chunk only if they fit whole, since a query or a slice is for one shock.
+    block = chunk_shape(cells.shape[1:], most)
+    block = (min(cells.shape[0], max(most // math.prod(cells.shape[1:]), 1)), *block)
+    for name, tail in tails.items():
+        draft.declare(
+            name,
+            layout.dimensions[name],
+            cells.shape + tail,
+            np.bool_ if name == "alive" else np.float64,
+            block + tuple(max(size, 1) for size in tail),
+            layout.array_attributes(name),
+        )
+    return [region for _, region in chunk_regions(cells.shape, block)]
+
+
+def write_cells(draft: Draft, cells: Cells, region: Region) -> None:
+    """Write one of the regions. Different processes may write different ones."""
+    draft.write("alive", region, cells.alive(region))
+    for name in ("lower", "upper", "slope"):
+        draft.write(name, region, getattr(cells, name)[region])
+
+
+def commit_set(
+    draft: Draft,
+    model: "Model",
+    cells: CellSource,
+    record: Record,
+    summary: Mapping[str, Any],
+    engine: EngineState | None = None,
+) -> None:
+    """Add the small arrays and the attributes, and put the store in its place."""
+    layout = Layout(model, cells)
+    for name, array in (layout.coordinates() | layout.history(record)).items():
+        draft.put(name, array)
+    if engine is not None:
+        # As text, because strict JSON has no infinity and a resumed run needs every bit.
+        draft.group("engine", {"json": json.dumps(plain(engine.attributes, strict=False))})
+        for name, values in engine.arrays.items():
+            dimensions = tuple(f"{name}_{axis}" for axis in range(np.ndim(values)))
+            draft.put(f"engine/{name}", Array(dimensions, values))
+    attributes = layout.attributes(record, summary) | {"has_engine": engine is not None}
+    draft.commit("set", attributes)
+
+
+def _tails(cells: CellSource) -> dict[str, tuple[int, ...]]:
+    """Each large array's shape after (shock, states...)."""
+    count = len(cells.variables)
+    return {
+        "alive": tuple(axis.cells for axis in cells.variables),
+        "lower": (count,),
+        "upper": (count,),
+        "slope": (count, len(cells.states)),
+    }
+
+
+class StoredSet:
+    """A set in a store, as a source of cells that reads only the chunks it is asked for."""
+
+    def __init__(self, store: Store) -> None:
+        store.expect("set")
+        self.store = store
+        with store.parsing():
+            self.states = tuple(map(_axis, store.attributes["states"]))
+            self.variables = tuple(map(_axis, store.attributes["variables"]))
+            shocks = int(store.attributes["summary"]["shocks"])
+        self.shape = (shocks, *(axis.cells for axis in self.states))
+        self._bytes = -(-math.prod(axis.cells for axis in self.variables) // 8)
+
+    def rows(self, index: tuple[NDArray[np.intp], ...]) -> Rows:
+        rows = self._allocate((len(index[0]),))
+        places, within = zip(*map(np.divmod, index, self._block), strict=True)
+        chunk = np.ravel_multi_index(places, self.shape)
+        order = np.argsort(chunk, kind="stable")
+        for group in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1):
+            if len(group):
+                parts = self._cached_chunk(tuple(int(place[group[0]]) for place in places))
+                for array, part in zip(rows, parts, strict=True):
+                    array[group] = part[tuple(offset[group] for offset in within)]
+        return rows
+
+    def cells(self) -> Cells:
+        arrays = self._allocate(self.shape)
+        for place, region in chunk_regions(self.shape, self._block):
+            for array, part in zip(arrays, self._chunk(place), strict=True):
+                array[region] = part
+        return Cells(self.states, self.variables, *arrays)
+
+    def record(self) -> Record:
+        store = self.store
+        with store.parsing():
+            columns = {
+                field: store.read(name).tolist()
+                for field, name in HISTORY.items()
+                if name in store.array_names
+            }
+            sweeps = zip(*columns.values(), strict=True)
+            history = tuple(Sweep(**dict(zip(columns, row, strict=True))) for row in sweeps)
+            names = {field.name for field in dataclasses.fields(Record)} & set(store.attributes)
+            return Record(**{name: store.attributes[name] for name in names}, history=history)
+
+    def engine(self) -> EngineState | None:
+        store = self.store
+        if not store.attributes.get("has_engine"):
+            return None
+        with store.parsing("engine/zarr.json"):
+            attributes = json.loads(store.metadata("engine")["attributes"]["json"])
+        names = (name for name in store.array_names if name.startswith("engine/"))
+        return EngineState({n.removeprefix("engine/"): store.read(n) for n in names}, attributes)
+
+    @cached_property
+    def _block(self) -> tuple[int, ...]:
+        """A chunk's size in (shock, states...), which the four arrays share."""
+        block = self.store.array("alive").chunks[: len(self.shape)]
+        for name, tail in _tails(self).items():
+            array, dtype = self.store.array(name), np.dtype(bool if name == "alive" else "<f8")
+            chunks = block + tuple(max(size, 1) for size in tail)
+            if (array.shape, array.chunks, array.dtype) != (self.shape + tail, chunks, dtype):
+                raise self.store.damaged(f"the array '{name}' does not fit the grid")
+        return block
+
+    @cached_property
+    def _cached_chunk(self) -> Any:
+        cell_bytes = self._bytes + 8 * len(self.variables) * (len(self.states) + 2)
+        return lru_cache(max(_CACHED_BYTES // (cell_bytes * math.prod(self._block)), 1))(
+            self._chunk
+        )
+
+    def _chunk(self, place: tuple[int, ...]) -> Rows:
+        tails = _tails(self)
+        alive = self.store.array("alive").chunk(place + (0,) * len(tails["alive"]))
+        lead = alive.shape[: len(place)]
+        lower, upper, slope = (
+            self.store.array(name).chunk(place + (0,) * len(tails[name]))
+            if all(tails[name])
+            else np.empty(lead + tails[name])
+            for name in list(MEANINGS)[1:]
+        )
+        bits = np.packbits(alive.reshape(*lead, -1), axis=-1, bitorder="little")
+        return bits, lower, upper, slope
+
+    def _allocate(self, lead: tuple[int, ...]) -> Rows:
+        _, lower, upper, slope = (lead + tail for tail in _tails(self).values())
+        bits = np.empty((*lead, self._bytes), np.uint8)
+        return bits, np.empty(lower), np.empty(upper), np.empty(slope)
+
+
+def _axis(fields: Mapping[str, Any]) -> Axis:
+    axis = Axis(
+        str(fields["name"]), float(fields["lower"]), float(fields["upper"]), fields["cells"]
+    )
+    if not (isinstance(axis.cells, int) and axis.cells >= 1 and axis.lower <= axis.upper):
+        raise ValueError
+    return axis
