@@ -26,7 +26,7 @@ class Constant:
     def of(cls, number: float | Fraction) -> "Constant":
         """A float stands for the decimal that it prints as; its enclosure holds the float too."""
         value = Fraction(repr(float(number))) if isinstance(number, float) else Fraction(number)
-        return _checked(value, value)
+        return between(value, value)
 
     @property
     def exact(self) -> Fraction | None:
@@ -52,7 +52,8 @@ def fold(operator: str, arguments: Sequence[Constant]) -> Constant:
     return _UNARY[operator](arguments[0])
 
 
-def _checked(low: Fraction, high: Fraction) -> Constant:
+def between(low: Fraction, high: Fraction) -> Constant:
+    """A constant from its ends, rounded outward if they have too many digits."""
     if max(-low, high) >= _LARGEST:
         raise _too_large()
     if max(low.denominator, high.denominator).bit_length() > _MOST_EXACT_BITS:
@@ -70,13 +71,13 @@ def _too_large() -> ModelError:
 
 def _multiply(a: Constant, b: Constant) -> Constant:
     products = [x * y for x in {a.low, a.high} for y in {b.low, b.high}]
-    return _checked(min(products), max(products))
+    return between(min(products), max(products))
 
 
 def _invert(a: Constant) -> Constant:
     if a.low <= 0 <= a.high:
         raise ModelError("division by a constant that is zero. Check the parameters.")
-    return _checked(1 / a.high, 1 / a.low)
+    return between(1 / a.high, 1 / a.low)
 
 
 def _absolute(a: Constant) -> Constant:
@@ -100,7 +101,7 @@ def _increasing(function: str, a: Constant) -> Constant:
         getattr(context, function)(context.mpf(end.numerator) / end.denominator)._mpi_[side]
         for side, end in enumerate((a.low, a.high))
     )
-    return _checked(Fraction(*map(int, to_rational(low))), Fraction(*map(int, to_rational(high))))
+    return between(Fraction(*map(int, to_rational(low))), Fraction(*map(int, to_rational(high))))
 
 
 def _exp(a: Constant) -> Constant:
@@ -121,6 +122,8 @@ def _log(a: Constant) -> Constant:
 
 def _power(base: Constant, exponent: Constant) -> Constant:
     whole = exponent.exact is not None and exponent.exact.denominator == 1
+    if whole and abs(exponent.low) > _MOST_EXACT_BITS:
+        return _high_power(base, exponent)
     if whole:
         result, square = Constant.of(1), base if exponent.low >= 0 else _invert(base)
         remaining = abs(int(exponent.low))
@@ -141,6 +144,16 @@ def _power(base: Constant, exponent: Constant) -> Constant:
     return _exp(_multiply(exponent, _log(base)))
 
 
+def _high_power(base: Constant, exponent: Constant) -> Constant:
+    """A whole power too high for repeated squaring."""
+    if base.low <= 0 <= base.high:
+        if exponent.low < 0 or _absolute(base).high > 1:
+            return _invert(base)
+        return Constant(-_absolute(base).high, _absolute(base).high)
+    size = _exp(_multiply(exponent, _log(_absolute(base))))
+    return fold("neg", [size]) if base.high < 0 and exponent.low % 2 else size
+
+
 def _sqrt(a: Constant) -> Constant:
     if a.low >= 0:
         root = Fraction(math.isqrt(a.low.numerator), math.isqrt(a.low.denominator))
@@ -150,7 +163,7 @@ def _sqrt(a: Constant) -> Constant:
 
 
 _BINARY: dict[str, Callable[[Constant, Constant], Constant]] = {
-    "+": lambda a, b: _checked(a.low + b.low, a.high + b.high),
+    "+": lambda a, b: between(a.low + b.low, a.high + b.high),
     "*": _multiply,
     "^": _power,
     "min": lambda a, b: Constant(min(a.low, b.low), min(a.high, b.high)),

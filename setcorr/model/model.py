@@ -1,55 +1,62 @@
 """A model: the fields that the user wrote, checked, and what follows from them."""
 
-import copy
-import graphlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from setcorr.errors import ModelError, suggestion
-from setcorr.model.constants import Constant, fold
-from setcorr.model.parser import parse_condition, parse_expression
-from setcorr.model.syntax import Apply, Condition, Expression, Name, Number, names_in
+from setcorr.model import display, limits
+from setcorr.model.constants import Constant
+from setcorr.model.declarations import declared_kinds, read_bounds
+from setcorr.model.events import read_events
+from setcorr.model.fields import (
+    Fields,
+    Value,
+    entry,
+    in_order,
+    located,
+    plain,
+    plain_fields,
+    require_known,
+    require_text,
+    shortened,
+)
+from setcorr.model.functions import Function, read_function
+from setcorr.model.parameters import Parameters, in_dependency_order, replaced_parameters
+from setcorr.model.parser import parse_condition
+from setcorr.model.period import check_periods
+from setcorr.model.shock_files import with_shock_files_read
+from setcorr.model.syntax import Condition, Expression
+from setcorr.model.toml_text import toml_text
+from setcorr.model.usage import Usage, UsageFinder, combined
 
-Value = float | str
+__all__ = ["Model", "Usage", "Value"]
 
-
-@dataclass(frozen=True)
-class Usage:
-    """What an expression refers to, through definitions too."""
-
-    today: frozenset[str] = frozenset()
-    tomorrow: frozenset[str] = frozenset()
-    expects: bool = False
-    by_successor: bool = False
-
-    def __or__(self, other: "Usage") -> "Usage":
-        return Usage(
-            self.today | other.today,
-            self.tomorrow | other.tomorrow,
-            self.expects or other.expects,
-            self.by_successor or other.by_successor,
-        )
-
-    @property
-    def static(self) -> bool:
-        """Whether it is settled within the period, and so can be restated for tomorrow."""
-        return not (self.tomorrow or self.expects or self.by_successor)
+DATE = "t"
 
 
 class Model:
-    """A dynamic economy. The arguments are the tables of a model file.
+    """A dynamic economy. The arguments are the settings and tables of a model file.
 
     Attributes:
-        fields: the arguments as plain data; `Model(**model.fields)` is the same model.
+        fields: the arguments as plain data that stands alone; `Model(**model.fields)` is the
+            same model.
+        source: the file that it was loaded from, or "".
         states, variables: each name's bounds, rounded outward.
         contingent: states whose lead, and variables whose value, differs by successor.
         led: the variables that appear with a lead.
+        shocks: each name's value in each shock. With a finite horizon the shocks are the nodes
+            of the event tree, shock 0 is its root, and `t` holds the date.
+        horizon: the last date, or None if there is none.
+        dates: each shock's date; all 0 without a horizon.
+        chain_states: each shock's place in the lists of `[shocks]`, or in their product.
+        grid: the cells per axis that the model asks for, without defaults.
     """
 
     def __init__(
         self,
+        /,
         name: str = "model",
         description: str = "",
         *,
@@ -61,35 +68,47 @@ class Model:
         equations: Mapping[str, str] | None = None,
         grid: Mapping[str, Value] | None = None,
         contingent: Sequence[str] = (),
+        functions: Mapping[str, Mapping[str, Any]] | None = None,
+        horizon: Value | None = None,
+        initial_shock: Value | None = None,
+        tree: Mapping[str, Any] | None = None,
+        terminal: Mapping[str, str] | None = None,
+        **misspelt: Any,
     ) -> None:
-        self.name, self.description = name, description
-        self.fields: dict[str, Any] = copy.deepcopy(
-            {
-                "name": name,
-                "description": description,
-                "contingent": list(contingent),
-                "parameters": dict(parameters or {}),
-                "shocks": dict(shocks or {}),
-                "states": dict(states or {}),
-                "variables": dict(variables or {}),
-                "definitions": dict(definitions or {}),
-                "equations": dict(equations or {}),
-                "grid": dict(grid or {}),
-            }
-        )
-        self.constants: dict[str, Constant] = {}
-        for key, expression in self._in_dependency_order("parameters").items():
-            with _entry("parameters", key):
-                self.constants[key] = self._evaluate(expression)
-        self._read_shocks(self.fields["shocks"])
-        self.states, self.variables = self._read_bounds("states"), self._read_bounds("variables")
-        self.grid = {k: int(float(self.constant(v))) for k, v in self.fields["grid"].items()}
-        self.definitions = self._in_dependency_order("definitions")
-        self.conditions: dict[str, Condition] = {}
-        for key, text in self.fields["equations"].items():
-            with _entry("equations", key):
-                self.conditions[key] = parse_condition(text)
-        self._classify_names(frozenset(contingent))
+        given = {
+            "name": name,
+            "description": description,
+            "contingent": contingent,
+            "horizon": horizon,
+            "initial_shock": initial_shock,
+            "parameters": parameters,
+            "shocks": shocks,
+            "tree": tree,
+            "states": states,
+            "variables": variables,
+            "functions": functions,
+            "definitions": definitions,
+            "equations": equations,
+            "terminal": terminal,
+            "grid": grid,
+        }
+        self.fields = with_shock_files_read(plain_fields(given | misspelt), Path())
+        self.name: str = self.fields["name"]
+        self.description: str = self.fields["description"]
+        self.source = ""
+        self._kinds = declared_kinds(self.fields)
+        self._parameters = Parameters(self.fields["parameters"], self._kinds)
+        self.constants = self._parameters.values
+        self.states = read_bounds(self.fields, "states", self._parameters)
+        self.variables = read_bounds(self.fields, "variables", self._parameters)
+        self._read_events()
+        self._read_functions()
+        self._read_conditions()
+        self._classify_names()
+        self._read_terminal_conditions()
+        with located("[grid]"):
+            self.grid = self.checked_grid(self.fields["grid"])
+        check_periods(self, [0])
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -97,134 +116,177 @@ class Model:
 
     @property
     def shock_count(self) -> int:
-        return len(self._successors)
+        return len(self._events.successors)
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
         return self.states | self.variables
 
-    def successors(self, shock: int) -> dict[int, Constant]:
-        """The shocks that follow with positive probability, and their probabilities."""
-        return self._successors[shock]
-
-    def conditions_at(self, shock: int) -> dict[str, Condition]:
-        return self.conditions
-
     @property
     def stages(self) -> list[list[int]]:
-        """The shocks in groups, each of which leads only to itself and to earlier groups."""
-        return [list(range(self.shock_count))]
+        """The shocks in groups, each of which leads only to itself and to earlier groups.
 
-    def replace(self, **fields: Any) -> "Model":
-        """A model like this one, with whole fields replaced."""
-        return Model(**(self.fields | fields))
+        With a finite horizon these are the nodes of each date, the last date first.
+        """
+        stages: list[list[int]] = [[] for _ in range(1 + (self.horizon or 0))]
+        for shock, date in enumerate(self.dates):
+            stages[-1 - date].append(shock)
+        return stages
+
+    def successors(self, shock: int) -> dict[int, Constant]:
+        """The shocks that follow with positive probability, and their probabilities."""
+        return self._events.successors[shock]
+
+    def conditions_at(self, shock: int) -> dict[str, Condition]:
+        """The equations; at a terminal node, those without leads and the terminal conditions."""
+        return self.conditions if self.successors(shock) else self._terminal_conditions
+
+    def axes(self, grid: Mapping[str, Any] | None = None) -> tuple[str, ...]:
+        """The states, then the variables that have a lead or are named in a grid."""
+        named = {*self.led, *self.grid, *(grid or ())} - self.contingent
+        return (*self.states, *(name for name in self.variables if name in named))
+
+    def checked_grid(self, grid: Mapping[str, Any]) -> dict[str, int]:
+        """The given numbers of cells, as whole numbers; an error if one cannot be used."""
+        if not isinstance(grid, Mapping):
+            raise ModelError('a grid gives cells by name. Write it as {"k": 200}.')
+        cells = {}
+        for name, count in grid.items():
+            self._check_axis(name)
+            with located(f"cells of {name}"):
+                cells[name] = self._parameters.whole(plain(count), 1, limits.AXIS_CELLS)
+        return cells
 
     def constant(self, value: Value) -> Constant:
         """A number, or an expression of the parameters."""
-        return self._evaluate(_expression(value))
+        return self._parameters.constant(plain(value))
 
     def usage(self, subject: Expression | Condition) -> Usage:
-        if isinstance(subject, Number):
-            return Usage()
-        if isinstance(subject, Name):
-            return self._usage_of_name(subject)
-        total = Usage()
-        for part in subject.sides if isinstance(subject, Condition) else subject.arguments:
-            total |= self.usage(part)
-        if isinstance(subject, Apply) and subject.operator == "E":
-            return Usage(total.today, total.tomorrow, expects=True)
-        return total
+        return self._usage.of(subject)
 
-    def _usage_of_name(self, reference: Name) -> Usage:
-        name = reference.name
-        if name in self.constants:
-            return Usage()
-        if name in self._definition_usage:
-            usage = self._definition_usage[name]
-        elif name in self.states or name in self.variables or name in self.shocks:
-            chosen = name in self.variables and name in self.contingent
-            usage = Usage(frozenset([name]), by_successor=chosen)
-            if chosen:
-                return Usage(tomorrow=usage.today, by_successor=True) if reference.lead else usage
-        else:
-            known = [*self.constants, *self.shocks, *self.bounds, *self.definitions]
-            raise ModelError(f"unknown name '{name}'. {suggestion(name, known)}")
-        if not reference.lead:
-            return usage
-        if not usage.static:
-            raise ModelError(f"{name}(+1) looks two periods ahead. Make '{name}' a variable.")
-        varies = any(n not in self.states or n in self.contingent for n in usage.today)
-        return Usage(tomorrow=usage.today, by_successor=varies)
+    def replace(self, /, **fields: Any) -> "Model":
+        """A model like this one, with whole fields replaced."""
+        with located(self.source):
+            model = Model(**(self.fields | fields))
+        model.source = self.source
+        return model
 
-    def _classify_names(self, declared: frozenset[str]) -> None:
-        # A contingent variable that is written both with and without a lead is an ordinary one.
+    def with_parameters(
+        self, parameters: Mapping[str, Value] | None = None, /, **more: Value
+    ) -> "Model":
+        """A model like this one, with some parameters replaced; all that uses them follows."""
+        changes = {**(parameters or {}), **more}
+        return self.replace(parameters=replaced_parameters(self.fields["parameters"], changes))
+
+    def to_toml(self) -> str:
+        """The text of a model file that loads to an equal model."""
+        return toml_text(self.fields)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and in_order(self.fields) == in_order(other.fields)
+
+    def __hash__(self) -> int:
+        return hash((self.name, *self.bounds.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.fields,), {"source": self.source}
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {display.summary(self)}>"
+
+    def _repr_html_(self) -> str:
+        return display.html(self)
+
+    def _read_events(self) -> None:
+        events = read_events(self.fields, self._parameters)
+        if events.horizon is not None and DATE not in self._kinds:
+            self._kinds[DATE] = "shock"
+            dates = [Constant.of(date) for date in range(events.horizon + 1)]
+            values = events.values | {DATE: [dates[date] for date in events.dates]}
+            events = dataclasses.replace(events, values=values)
+        self._events = events
+        self.shocks, self.chain_states = events.values, events.origins
+        self.horizon, self.dates = events.horizon, events.dates
+
+    def _read_functions(self) -> None:
+        self.functions: dict[str, Function] = {}
+        for name, written in self.fields.get("functions", {}).items():
+            with entry("functions", name):
+                self.functions[name] = read_function(
+                    written, self.fields, self._parameters, self._events, Model
+                )
+
+    def _read_conditions(self) -> None:
+        if not self.bounds:
+            raise ModelError("there is nothing to solve for. Add [states] or [variables].")
+        if not self.fields["equations"]:
+            raise ModelError('there are no equations. Add [equations], with lines name = "a = b".')
+        tables = [self.fields.get(table, {}) for table in ("definitions", "equations", "terminal")]
+        length = sum(len(str(text)) for table in tables for text in table.values())
+        things = "characters of definitions and equations"
+        limits.require_at_most(length, limits.EQUATION_CHARACTERS, things, "Use a smaller model.")
+        self.definitions = in_dependency_order("definitions", tables[0], self.functions)
+        self.conditions, self.terminal = self._parsed("equations"), self._parsed("terminal")
+
+    def _parsed(self, table: str) -> dict[str, Condition]:
+        conditions = {}
+        for key, text in self.fields.get(table, {}).items():
+            with entry(table, key):
+                require_text(text, 'name = "a = b"')
+                conditions[key] = parse_condition(text, self.functions)
+        return conditions
+
+    def _classify_names(self) -> None:
+        with located("contingent"):
+            require_known(self.fields["contingent"], self.bounds, "state or variable")
+        declared = frozenset[str](self.fields["contingent"])
         self.contingent = declared & frozenset(self.states)
         total = self._total_usage()
-        self.contingent = declared - (total.today & total.tomorrow & frozenset(self.variables))
-        total = self._total_usage()
-        self.led = tuple(
-            name for name in self.variables if name in total.tomorrow - self.contingent
-        )
+        # A contingent variable that is written both with and without a lead is an ordinary one.
+        if chosen := declared - self.contingent - (total.today & total.tomorrow):
+            self.contingent |= chosen
+            total = self._total_usage()
+        led = total.tomorrow - self.contingent
+        self.led = tuple(name for name in self.variables if name in led)
 
     def _total_usage(self) -> Usage:
-        self._definition_usage: dict[str, Usage] = {}
-        for key, expression in self.definitions.items():
-            with _entry("definitions", key):
-                self._definition_usage[key] = self.usage(expression)
-        total = Usage()
-        for key, condition in self.conditions.items():
-            with _entry("equations", key):
-                total |= self.usage(condition)
-        return total
+        arguments = {name: list(f.model.states) for name, f in self.functions.items()}
+        self._usage = UsageFinder(self._kinds, self.contingent, self.definitions, arguments)
+        usages = []
+        for table, conditions in (("equations", self.conditions), ("terminal", self.terminal)):
+            for key, condition in conditions.items():
+                with entry(table, key):
+                    usages.append(self.usage(condition))
+        return combined(usages)
 
-    def _evaluate(self, expression: Expression) -> Constant:
-        if isinstance(expression, Number):
-            return Constant.of(expression.value)
-        if isinstance(expression, Apply):
-            return fold(expression.operator, [self._evaluate(a) for a in expression.arguments])
-        if expression.name not in self.constants:
-            hint = suggestion(expression.name, self.constants)
-            raise ModelError(f"'{expression.name}' is not a parameter. {hint}")
-        return self.constants[expression.name]
+    def _read_terminal_conditions(self) -> None:
+        if self.terminal and self.horizon is None:
+            raise ModelError(
+                "[terminal]: the model has no last date. Put horizon = T above the first table, "
+                "or add a [tree]."
+            )
+        for key, condition in self.terminal.items():
+            if not self.usage(condition).static:
+                raise ModelError(
+                    f"[terminal] {key}: nothing follows the last date. Remove the leads, "
+                    "expectations and contingent variables, also from the definitions used."
+                )
+        static = {key: c for key, c in self.conditions.items() if self.usage(c).static}
+        self._terminal_conditions = static | self.terminal
 
-    def _in_dependency_order(self, table: str) -> dict[str, Expression]:
-        parsed = {}
-        for key, value in self.fields[table].items():
-            with _entry(table, key):
-                parsed[key] = _expression(value)
-        needs = {k: [n.name for n in names_in(e) if n.name in parsed] for k, e in parsed.items()}
-        try:
-            return {key: parsed[key] for key in graphlib.TopologicalSorter(needs).static_order()}
-        except graphlib.CycleError as error:
-            circle = " -> ".join(reversed(error.args[1]))
-            raise ModelError(f"[{table}] is circular: {circle}. Break the circle.") from None
-
-    def _read_shocks(self, table: Mapping[str, Any]) -> None:
-        self.shocks = {
-            key: [self.constant(value) for value in values]
-            for key, values in table.items()
-            if key != "transition"
-        }
-        self._successors = [
-            {to: p for to, p in enumerate(map(self.constant, row)) if p.high > 0}
-            for row in table.get("transition", [[1]])
-        ]
-
-    def _read_bounds(self, table: str) -> dict[str, tuple[float, float]]:
-        bounds = {}
-        for key, (lower, upper) in self.fields[table].items():
-            with _entry(table, key):
-                bounds[key] = (self.constant(lower).enclosure[0], self.constant(upper).enclosure[1])
-        return bounds
+    def _check_axis(self, name: str) -> None:
+        chosen = self.contingent - self.states.keys()
+        allowed = [known for known in self.bounds if known not in chosen]
+        if name in self._kinds and name not in allowed:
+            kind = "contingent variable" if name in chosen else self._kinds[name]
+            raise ModelError(
+                f"'{name}' is a {kind}, which cannot be an axis of the grid. "
+                f"{suggestion('', allowed)}"
+            )
+        if name not in allowed:
+            name = shortened(str(name))
+            raise ModelError(f"unknown grid axis '{name}'. {suggestion(name, allowed)}")
 
 
-def _expression(value: Value) -> Expression:
-    return parse_expression(value) if isinstance(value, str) else Number(Constant.of(value).low)
-
-
-@contextmanager
-def _entry(table: str, key: str) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"[{table}] {key}: {error}") from None
+def _rebuilt(fields: Fields) -> Model:
+    return Model(**fields)

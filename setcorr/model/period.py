@@ -1,11 +1,30 @@
 """One period of a model in one shock, written out over its successors as a graph."""
 
-from typing import NamedTuple
+from collections.abc import Generator, Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
+from setcorr.errors import ModelError
+from setcorr.model import limits
 from setcorr.model.constants import Constant
 from setcorr.model.graph import Graph
-from setcorr.model.model import Model
-from setcorr.model.syntax import Condition, Expression, Name, Number, Relation
+from setcorr.model.syntax import (
+    Call,
+    Condition,
+    Expression,
+    Name,
+    Number,
+    Relation,
+    parts_of,
+)
+
+if TYPE_CHECKING:
+    from setcorr.model.model import Model
+
+# A step asks for the nodes of its parts by yielding, so long chains of definitions need no stack.
+_Request = tuple[Expression, int | None, bool]
+_Step = Generator[_Request, int, int]
+
+_TERMS_TO_CHECK = 100_000
 
 
 class Unknown(NamedTuple):
@@ -25,15 +44,31 @@ class Row(NamedTuple):
     successor: int | None
 
 
-class Period:
-    """Unknowns and nodes come into being as they are asked for, so callers choose the layout."""
+class FunctionCall(NamedTuple):
+    """`result` is an unknown node, whose value is the function's at the nodes `arguments`."""
 
-    def __init__(self, model: Model, shock: int) -> None:
+    function: str
+    shock: int  # of the other model
+    arguments: tuple[int, ...]
+    result: int
+
+
+class Period:
+    """Unknowns and nodes come into being as they are asked for, so callers choose the layout.
+
+    `calls` lists the calls met so far, each after those that its arguments use.
+    """
+
+    def __init__(self, model: "Model", shock: int) -> None:
         self.model, self.shock = model, shock
         self.successors = model.successors(shock)
         self.graph = Graph()
         self.unknowns: dict[Unknown, int] = {}
+        self.calls: list[FunctionCall] = []
+        self._results: dict[tuple[str, int, tuple[int, ...]], int] = {}
         self._definitions: dict[tuple[str, bool, int | None], int] = {}
+        self._expectations: dict[int, tuple[Expression, int]] = {}
+        self._open_definitions: list[str] = []
 
     def rows(self) -> list[Row]:
         """The model's conditions, once each or once per successor."""
@@ -45,10 +80,22 @@ class Period:
             )
         ]
 
+    def restated_rows(self, successor: int) -> list[Row]:
+        """The conditions without leads that hold at a successor, in tomorrow's unknowns."""
+        return [
+            self.row(name, condition, successor, tomorrow=True)
+            for name, condition in self.model.conditions_at(successor).items()
+            if self.model.usage(condition).static
+        ]
+
     def row(
         self, name: str, condition: Condition, successor: int | None, tomorrow: bool = False
     ) -> Row:
-        sides = tuple(self.node(side, successor, tomorrow) for side in condition.sides)
+        try:
+            sides = tuple(self.node(side, successor, tomorrow) for side in condition.sides)
+        except ModelError as error:
+            place = self._place(name, condition, successor, tomorrow)
+            raise ModelError(f"{place}: {error}") from None
         return Row(name, condition.relation, sides, successor)
 
     def unknown(self, name: str, lead: bool = False, successor: int | None = None) -> Unknown:
@@ -68,36 +115,117 @@ class Period:
         self, expression: Expression, successor: int | None = None, tomorrow: bool = False
     ) -> int:
         """The node of an expression; `tomorrow` moves a static one a period ahead."""
+        self._open_definitions.clear()
+        steps = [self._step(expression, successor, tomorrow)]
+        result: int | None = None
+        while steps:
+            try:
+                request = next(steps[-1]) if result is None else steps[-1].send(result)
+            except StopIteration as finished:
+                steps.pop()
+                result = finished.value
+            else:
+                steps.append(self._step(*request))
+                result = None
+        assert result is not None
+        return result
+
+    def _step(self, expression: Expression, successor: int | None, tomorrow: bool) -> _Step:
         if isinstance(expression, Number):
             return self.graph.constant(Constant.of(expression.value))
         if isinstance(expression, Name):
-            return self._name(expression.name, tomorrow or expression.lead, successor)
+            lead = tomorrow or expression.lead
+            if expression.name in self.model.definitions:
+                return (yield from self._definition(expression.name, lead, successor))
+            return self._name(expression.name, lead, successor)
         if expression.operator == "E":
-            return self._expectation(expression.arguments[0])
-        arguments = [self.node(argument, successor, tomorrow) for argument in expression.arguments]
+            return (yield from self._expectation(expression.arguments[0]))
+        arguments = []
+        for argument in expression.arguments:
+            arguments.append((yield argument, successor, tomorrow))
+        if isinstance(expression, Call):
+            return self._call(expression.function, self._dated(tomorrow, successor), arguments)
         return self.graph.apply(expression.operator, arguments)
 
-    def _expectation(self, inner: Expression) -> int:
-        graph = self.graph
-        if not self.model.usage(inner).by_successor:
-            return self.node(inner)
-        terms = [
-            graph.apply("*", [graph.constant(probability), self.node(inner, successor)])
-            for successor, probability in self.successors.items()
-        ]
-        return graph.apply("+", terms)
+    def _dated(self, lead: bool, successor: int | None) -> int:
+        shock = successor if lead else self.shock
+        assert shock is not None
+        return shock
 
     def _name(self, name: str, lead: bool, successor: int | None) -> int:
         model = self.model
         if name in model.constants:
             return self.graph.constant(model.constants[name])
         if name in model.shocks:
-            shock = successor if lead else self.shock
-            assert shock is not None
-            return self.graph.constant(model.shocks[name][shock])
-        if name in model.definitions:
-            key = (name, lead, successor)
-            if key not in self._definitions:
-                self._definitions[key] = self.node(model.definitions[name], successor, lead)
-            return self._definitions[key]
+            return self.graph.constant(model.shocks[name][self._dated(lead, successor)])
         return self.unknowns[self.unknown(name, lead, successor)]
+
+    def _definition(self, name: str, lead: bool, successor: int | None) -> _Step:
+        expression = self.model.definitions[name]
+        if not lead and not self.model.usage(expression).by_successor:
+            successor = None
+        key = (name, lead, successor)
+        if key not in self._definitions:
+            self._open_definitions.append(name)
+            self._definitions[key] = yield expression, successor, lead
+            self._open_definitions.pop()
+        return self._definitions[key]
+
+    def _expectation(self, inner: Expression) -> _Step:
+        graph = self.graph
+        if not self.model.usage(inner).by_successor:
+            return (yield inner, None, False)
+        if not self.successors:
+            raise ModelError("nothing follows the last date. Remove the expectation.")
+        if id(inner) not in self._expectations:
+            terms = []
+            for successor, probability in self.successors.items():
+                weight = graph.constant(probability)
+                terms.append(graph.apply("*", [weight, (yield inner, successor, False)]))
+            self._expectations[id(inner)] = (inner, graph.apply("+", terms))
+        return self._expectations[id(inner)][1]
+
+    def _call(self, function: str, shock: int, arguments: list[int]) -> int:
+        key = (function, self.model.functions[function].shocks[shock], tuple(arguments))
+        if key not in self._results:
+            self._results[key] = self.graph.unknown()
+            self.calls.append(FunctionCall(*key, self._results[key]))
+        return self._results[key]
+
+    def _place(self, name: str, condition: Condition, successor: int | None, tomorrow: bool) -> str:
+        model = self.model
+        table = "terminal" if model.terminal.get(name) is condition else "equations"
+        place = f"{model.source}: " * bool(model.source) + f"[{table}] {name}"
+        if self._open_definitions:
+            place += f", through [definitions] {self._open_definitions[-1]}"
+        if model.shock_count > 1:
+            place += f", in shock {successor if tomorrow else self.shock}"
+            if model.usage(condition).tomorrow & model.shocks.keys():
+                place += (
+                    " or a successor" if successor is None else f" or its successor {successor}"
+                )
+        return place
+
+
+def check_periods(model: "Model", shocks: Iterable[int]) -> None:
+    """Find mistakes that show only once periods are written out, such as log(A) where A is 0.
+
+    This stops after a fixed amount of work; whoever writes out a later period gets the error.
+    """
+    sides = [side for c in (model.conditions | model.terminal).values() for side in c.sides]
+    size = sum(
+        1 for expression in (*model.definitions.values(), *sides) for _ in parts_of(expression)
+    )
+    most_successors = max(len(model.successors(shock)) for shock in range(model.shock_count))
+    limits.require_at_most(
+        size * (1 + most_successors),
+        limits.PERIOD_TERMS,
+        "terms in one period, with the definitions and equations written out for each successor,",
+        "Use fewer shocks or shorter equations.",
+    )
+    work = 0
+    for shock in shocks:
+        work += size * (1 + len(model.successors(shock)))
+        if work > _TERMS_TO_CHECK:
+            return
+        Period(model, shock).rows()

@@ -1,9 +1,11 @@
 """The syntax tree of expressions and conditions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, TypeVar
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Apply:
     arguments: tuple["Expression", ...]
 
 
+@dataclass(frozen=True)
+class Call(Apply):
+    """A call of an entry of `[functions]`; its operator is `call`."""
+
+    function: str
+
+
 Expression = Number | Name | Apply
 Relation = Literal["zero", "nonnegative", "complementary"]
 
@@ -40,9 +49,24 @@ class Condition:
     sides: tuple[Expression, ...]
 
 
+def parts_of(expression: Expression) -> Iterator[Expression]:
+    """Every subexpression, left to right, each after its arguments. No depth overflows it."""
+    backward, waiting = [], [expression]
+    while waiting:
+        backward.append(part := waiting.pop())
+        if isinstance(part, Apply):
+            waiting += part.arguments
+    return reversed(backward)
+
+
 def names_in(expression: Expression) -> Iterator[Name]:
-    if isinstance(expression, Name):
-        yield expression
-    elif isinstance(expression, Apply):
-        for argument in expression.arguments:
-            yield from names_in(argument)
+    return (part for part in parts_of(expression) if isinstance(part, Name))
+
+
+def evaluate(expression: Expression, rule: Callable[[Expression, list[T]], T]) -> T:
+    """Work upward from the leaves: `rule` gets each part with its arguments' results."""
+    results: list[T] = []
+    for part in parts_of(expression):
+        first = len(results) - (len(part.arguments) if isinstance(part, Apply) else 0)
+        results[first:] = [rule(part, results[first:])]
+    return results[0]

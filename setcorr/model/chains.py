@@ -1,0 +1,161 @@
+"""The `[shocks]` table: Markov chains written out or discretised, and their product."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+from setcorr.errors import ModelError
+from setcorr.model import discretisation, limits
+from setcorr.model.constants import Constant, fold
+from setcorr.model.fields import Fields, entry, located, require_keys, require_known, require_list
+from setcorr.model.parameters import Parameters
+from setcorr.model.probabilities import read_rows
+
+Successors = dict[int, Constant]
+
+_MATRIX = "transition = [[0.9, 0.1], [0.1, 0.9]]"
+_FEWER = "Use fewer shocks."
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Each name's value in each shock, and the shocks that follow with positive probability."""
+
+    values: dict[str, list[Constant]]
+    successors: list[Successors]
+
+    def __len__(self) -> int:
+        return len(self.successors)
+
+
+def is_discretised(table: Fields) -> bool:
+    return isinstance(table.get("method"), str) or any(
+        isinstance(table.get(key), int | float | str) for key in ("rho", "points")
+    )
+
+
+def shock_names(table: Fields) -> list[str]:
+    names = []
+    for key, value in table.items():
+        written_out = isinstance(value, dict) and not is_discretised(value)
+        names += list(value) if written_out else [key]
+    return [name for name in names if name != "transition"]
+
+
+def read_chain(table: Fields, parameters: Parameters) -> Chain:
+    """The product of the table's own chain and of its subtables; the last varies fastest."""
+    own = {k: v for k, v in table.items() if not isinstance(v, dict) or k == "transition"}
+    chains = [_written_chain(own, "shocks", parameters)]
+    for key, value in table.items():
+        if key in own:
+            continue
+        if is_discretised(value):
+            with entry("shocks", key):
+                chains.append(_discretised_chain(key, value, parameters))
+        else:
+            chains.append(_written_chain(value, f"shocks.{key}", parameters))
+        with located("[shocks]"):
+            limits.require_at_most(math.prod(map(len, chains)), limits.SHOCKS, "shocks", _FEWER)
+    return reduce(_product, chains)
+
+
+def read_values(
+    table: Fields, place: str, parameters: Parameters, most: int
+) -> dict[str, list[Constant]]:
+    """The named lists of a table, which are all of one length."""
+    values: dict[str, list[Constant]] = {}
+    for key, written in table.items():
+        if key == "transition":
+            continue
+        with entry(place, key):
+            require_list(written, f"{key} = [0.9, 1.1], one value per shock")
+            limits.require_at_most(len(written), most, "shocks", _FEWER)
+            if not written:
+                raise ModelError("the list is empty. Give one value per shock.")
+            values[key] = [parameters.constant(value) for value in written]
+            first = next(iter(values))
+            if len(written) != len(values[first]):
+                raise ModelError(
+                    f"{len(written)} values, but '{first}' has {len(values[first])}. Give every "
+                    "name one value per shock, or put independent chains in subtables."
+                )
+    return values
+
+
+def positive(row: list[Constant]) -> Successors:
+    return {shock: probability for shock, probability in enumerate(row) if probability.high > 0}
+
+
+def _written_chain(table: Fields, place: str, parameters: Parameters) -> Chain:
+    values = read_values(table, place, parameters, limits.SHOCKS)
+    count = next(map(len, values.values()), None)
+    with entry(place, "transition"):
+        if "transition" not in table and count not in (None, 1):
+            raise ModelError(
+                f"it is missing. Add the {count} by {count} matrix, with a row for each of "
+                "today's shocks, or one row of probabilities if the draws are independent."
+            )
+        rows, square = _rows(table.get("transition", [[1]]), count)
+        matrix = read_rows(rows, parameters, f"[{place}] transition", square)
+    successors = [positive(row) for row in matrix]
+    return Chain(values, successors if square else successors * len(rows[0]))
+
+
+def _rows(written: Any, count: int | None) -> tuple[list[list[Any]], bool]:
+    """The rows, and whether there is one per shock rather than one for all."""
+    if not require_list(written, _MATRIX):
+        raise ModelError(f"the list is empty. Write it as {_MATRIX}.")
+    square = any(isinstance(row, list) for row in written)
+    limits.require_at_most(len(written), limits.SHOCKS, "shocks", _FEWER)
+    if count is not None and len(written) != count:
+        raise ModelError(
+            f"{len(written)} {'rows' if square else 'probabilities'} for {count} shock(s). "
+            "Give one for each value in the lists."
+        )
+    for index, row in enumerate(written if square else []):
+        with located(f"row {index}"):
+            if len(require_list(row, _MATRIX)) != len(written):
+                raise ModelError(
+                    f"{len(row)} entries for {len(written)} shock(s). Make the matrix square."
+                )
+    return written if square else [written], square
+
+
+def _discretised_chain(name: str, table: Fields, parameters: Parameters) -> Chain:
+    is_tauchen = table.get("method") == "tauchen"
+    if "method" in table:
+        require_known([str(table["method"])], ("rouwenhorst", "tauchen"), "method")
+    require_keys(table, ("method", "points", "rho", "sigma"), ["mean"] + ["span"] * is_tauchen)
+    with located("points"):
+        points = parameters.whole(table["points"], 1, limits.DISCRETISED_POINTS)
+    usual_span = 3 if is_tauchen else f"sqrt({points - 1})"
+    numbers = []
+    for key, default in {"rho": None, "sigma": None, "mean": 0, "span": usual_span}.items():
+        with located(key):
+            numbers.append(parameters.constant(table.get(key, default)))
+    rho, sigma, mean, span = numbers
+    if not -1 < rho.enclosure[0] <= rho.enclosure[1] < 1:
+        raise ModelError(f"rho = {float(rho):g} is not stationary. Keep it between -1 and 1.")
+    if sigma.low < 0 or (is_tauchen and span.low <= 0):
+        raise ModelError("sigma is negative, or span is not positive. Correct it.")
+    if is_tauchen:
+        matrix = discretisation.tauchen(points, rho, span)
+    else:
+        matrix = discretisation.rouwenhorst(points, rho)
+    values = discretisation.even_points(points, rho, sigma, mean, span)
+    return Chain({name: values}, [positive(row) for row in matrix])
+
+
+def _product(slow: Chain, fast: Chain) -> Chain:
+    count = len(fast)
+    values = {
+        name: [v for v in column for _ in range(count)] for name, column in slow.values.items()
+    }
+    values |= {name: column * len(slow) for name, column in fast.values.items()}
+    successors = [
+        {i * count + j: fold("*", [p, q]) for i, p in first.items() for j, q in second.items()}
+        for first in slow.successors
+        for second in fast.successors
+    ]
+    return Chain(values, successors)

@@ -1,0 +1,71 @@
+"""The names that a model declares, and the bounds of its unknowns."""
+
+import math
+from typing import Any
+
+from setcorr.errors import ModelError
+from setcorr.model.chains import shock_names
+from setcorr.model.fields import Fields, described, entry
+from setcorr.model.parameters import Parameters
+from setcorr.model.parser import NAME, RESERVED
+
+_KINDS = {
+    "parameters": "parameter",
+    "shocks": "shock",
+    "states": "state",
+    "variables": "variable",
+    "functions": "function",
+    "definitions": "definition",
+}
+
+
+def declared_kinds(fields: Fields) -> dict[str, str]:
+    """What each name is: a parameter, shock, state, variable, function or definition."""
+    kinds: dict[str, str] = {}
+    for table, kind in _KINDS.items():
+        entries = fields.get(table, {})
+        for name in shock_names(entries) if table == "shocks" else entries:
+            with entry(table, name):
+                _check_name(name, kinds)
+            kinds[name] = kind
+    return kinds
+
+
+def _check_name(name: str, kinds: dict[str, str]) -> None:
+    if name in RESERVED:
+        raise ModelError(f"'{name}' is reserved, as are {', '.join(RESERVED)}. Rename it.")
+    if not NAME.fullmatch(name):
+        raise ModelError(
+            "this is not a name. Use letters, digits and _, and do not begin with a digit."
+        )
+    if name in kinds:
+        raise ModelError(f"'{name}' is already a {kinds[name]}. Rename or remove one of the two.")
+
+
+def read_bounds(
+    fields: Fields, table: str, parameters: Parameters
+) -> dict[str, tuple[float, float]]:
+    bounds = {}
+    for name, written in fields[table].items():
+        with entry(table, name):
+            bounds[name] = _bounds(written, parameters, may_be_point=table == "variables")
+    return bounds
+
+
+def _bounds(written: Any, parameters: Parameters, may_be_point: bool) -> tuple[float, float]:
+    if not isinstance(written, list) or len(written) != 2:
+        raise ModelError(f"expected two bounds, not {described(written)}. Write [lower, upper].")
+    lower, upper = map(parameters.constant, written)
+    if lower.low > upper.high:
+        raise ModelError(
+            f"the bounds are reversed: {float(lower):.12g} is above {float(upper):.12g}. "
+            "Write [lower, upper]."
+        )
+    if lower.high >= upper.low and not may_be_point:
+        raise ModelError(
+            f"both bounds are {float(lower):.12g}. Widen the range, or make it a parameter."
+        )
+    bounds = lower.enclosure[0], upper.enclosure[1]
+    if not math.isfinite(bounds[1] - bounds[0]):
+        raise ModelError("the range is too wide for floating point. Narrow it, or rescale.")
+    return bounds

@@ -1,0 +1,51 @@
+"""Write a model's fields as a file laid out for editing: a matrix has one row to a line."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from setcorr.model.fields import Fields
+
+_LINE_WIDTH = 100
+_INDENT = "    "
+
+
+def toml_text(fields: Fields) -> str:
+    return "\n".join(_lines(fields, ())) + "\n"
+
+
+def _lines(table: Fields, path: tuple[str, ...]) -> Iterator[str]:
+    is_model = len(path) % 3 == 0 and path[2::3] == ("model",) * (len(path) // 3)
+    for key, value in table.items():
+        if is_model and value in ("", [], {}) and key != "name":
+            continue
+        if isinstance(value, dict):
+            inner = (*path, key)
+            yield f"\n[{'.'.join(map(_key, inner))}]"
+            yield from _lines(value, inner)
+        else:
+            yield f"{_key(key)} = {_wrapped(value, len(key) + 3)}"
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+
+
+def _value(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return re.sub("[\x7f-\x9f\ufeff]", lambda code: f"\\u{ord(code[0]):04x}", text)
+
+
+def _wrapped(value: Any, used: int) -> str:
+    text = _value(value)
+    if not isinstance(value, list) or used + len(text) <= _LINE_WIDTH:
+        return text
+    lines: list[str] = []
+    for item in value:
+        cell = _value(item) + ","
+        if not lines or isinstance(item, list) or len(lines[-1]) + len(cell) >= _LINE_WIDTH:
+            lines.append(_INDENT + cell)
+        else:
+            lines[-1] += " " + cell
+    return "\n".join(["[", *lines, "]"])
