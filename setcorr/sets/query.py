@@ -89,7 +89,7 @@ def check_within(axis: Axis, values: Values) -> None:
 
 def shock_numbers(shock: Any, count: int) -> Indices:
     """Check one shock or an array of them."""
-    given = _numbers("shock", shock)
+    given = as_numbers("shock", shock)
     wrong = given[~((given >= 0) & (given < count) & (given == np.floor(given)))]
     if wrong.size:
         choice = "0 is the only one" if count == 1 else f"give a whole number up to {count - 1}"
@@ -109,7 +109,7 @@ def _within(axis: Axis, values: Values) -> NDArray[np.bool_]:
     return (values >= axis.lower - slack) & (values <= axis.upper + slack)
 
 
-def _numbers(name: str, value: Any) -> Values:
+def as_numbers(name: str, value: Any) -> Values:
     try:
         if value is None or np.iscomplexobj(value):
             raise TypeError
@@ -134,7 +134,7 @@ def _columns(
     if missing:
         raise InputError(f"no value for {', '.join(missing)}. Give a value for every state.")
     given: list[Any] = [shock_numbers(shock, cells.shape[0])]
-    given += [_numbers(name, point[name]) for name in names]
+    given += [as_numbers(name, point[name]) for name in names]
     try:
         arrays = np.broadcast_arrays(*given)
     except ValueError:

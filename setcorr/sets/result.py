@@ -13,7 +13,7 @@ from setcorr.sets.pieces import pieces
 from setcorr.sets.query import boxes_at, holds, unknown_axis
 from setcorr.sets.summary import Summary, summarise
 from setcorr.store.cells import Axis, Cells, CellSource, patches
-from setcorr.store.layout import Layout
+from setcorr.store.layout import Layout, shock_values
 from setcorr.store.reading import Store
 from setcorr.store.record import EngineState, Record
 from setcorr.store.sets import StoredSet, write_set
@@ -82,6 +82,16 @@ class Result:
     @property
     def shock_count(self) -> int:
         return self.source.shape[0]
+
+    @cached_property
+    def model_fields(self) -> dict[str, Any]:
+        """`model.fields`, without the cost of rebuilding a stored model."""
+        return self.model.fields if "model" in vars(self) else self._stored.model_fields()
+
+    @cached_property
+    def shock_values(self) -> dict[str, NDArray[np.float64]]:
+        """Each name of the model's shocks table, and its value in every shock."""
+        return shock_values(self.model) if "model" in vars(self) else self._stored.shock_values()
 
     @property
     def status(self) -> str:

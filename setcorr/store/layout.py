@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setcorr.store.cells import Cells, CellSource
 from setcorr.store.plain import plain
@@ -46,7 +47,13 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
+def shock_values(model: "Model") -> dict[str, NDArray[np.float64]]:
+    return {name: np.array([*map(float, values)]) for name, values in model.shocks.items()}
+
+
 class Layout:
+    """How one set's arrays are named and described."""
+
     def __init__(self, model: "Model", cells: CellSource) -> None:
         self._model, self._states, self._variables = model, cells.states, cells.variables
         self._shock_count = cells.shape[0]
@@ -78,9 +85,9 @@ class Layout:
             name, shares = self._names[axis.name], (np.arange(axis.cells) + 0.5) / axis.cells
             about = _about(axis.name, "the cell's centre, as a share of the window")
             arrays[name] = Array((name,), shares, about)
-        for shock, values in self._model.shocks.items():
+        for shock, values in shock_values(self._model).items():
             about = _about(shock, "its value in each shock")
-            arrays[self._names[shock]] = Array(("shock",), np.array([*map(float, values)]), about)
+            arrays[self._names[shock]] = Array(("shock",), values, about)
         return arrays
 
     def history(self, record: Record) -> dict[str, Array]:
@@ -98,7 +105,10 @@ class Layout:
             label: [plain(axis) | {"dimension": self._names[axis.name]} for axis in axes]
             for label, axes in (("states", self._states), ("variables", self._variables))
         }
-        return plain({**run, **axes, "summary": summary, "model": self._model.fields})
+        shocks = [{"name": name, "array": self._names[name]} for name in self._model.shocks]
+        return plain(
+            {**run, **axes, "shocks": shocks, "summary": summary, "model": self._model.fields}
+        )
 
     def dataset(self, cells: Cells, record: Record, summary: Mapping[str, Any]) -> "xarray.Dataset":
         import xarray

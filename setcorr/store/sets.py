@@ -146,6 +146,15 @@ class StoredSet:
             names = {field.name for field in dataclasses.fields(Record)} & set(store.attributes)
             return Record(**{name: store.attributes[name] for name in names}, history=history)
 
+    def model_fields(self) -> dict[str, Any]:
+        with self.store.parsing():
+            return dict(self.store.attributes["model"])
+
+    def shock_values(self) -> dict[str, NDArray[np.float64]]:
+        with self.store.parsing():
+            shocks = self.store.attributes["shocks"]
+            return {s["name"]: self.store.read(s["array"]).reshape(self.shape[0]) for s in shocks}
+
     def engine(self) -> EngineState | None:
         store = self.store
         if not store.attributes.get("has_engine"):

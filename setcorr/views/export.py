@@ -1,0 +1,109 @@
+"""The pieces of a set as a table: CSV, or .mat for MATLAB."""
+
+import csv
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from setcorr.sets.pieces import pieces
+from setcorr.sets.result import Result
+from setcorr.store.cells import patches
+from setcorr.store.plain import plain
+from setcorr.views.files import check_file, replacing
+
+FORMATS = (".csv", ".mat")
+Table = dict[str, NDArray[Any]]
+
+
+def export(result: Result, path: str | os.PathLike[str], force: bool = False) -> int:
+    """Write one row per piece and state cell, and return the number of rows."""
+    write = _write_csv if check_file(path, FORMATS, force) == ".csv" else _write_mat
+    with replacing(path) as draft:
+        return write(result, draft)
+
+
+def _tables(result: Result) -> Iterator[Table]:
+    """Arrays by piece, and then by state, by variable, or by both."""
+    for patch in patches(result.source):
+        found = pieces(patch)
+        row = found.row
+        yield {
+            "shock": patch.shocks[row],
+            "piece": np.arange(len(row)) - np.searchsorted(row, row),
+            "state": patch.centres[row],
+            "state_from": patch.left[row],
+            "state_to": patch.right[row],
+            "lower": found.lower,
+            "upper": found.upper,
+            "slope": found.slope,
+            "min": found.hull[0],
+            "max": found.hull[1],
+            "width": found.widths.max(axis=1, initial=0.0),
+        }
+
+
+def _columns(result: Result, table: Table) -> list[tuple[str, NDArray[Any]]]:
+    columns = [("shock", table["shock"])]
+    columns += [(name, values[table["shock"]]) for name, values in result.shock_values.items()]
+    for s, state in enumerate(result.states):
+        for end in ("", "_from", "_to"):
+            columns.append((state.name + end, table[f"state{end}"][:, s]))
+    columns.append(("piece", table["piece"]))
+    for v, variable in enumerate(result.variables):
+        columns += [(f"{variable.name}_{end}", table[end][:, v]) for end in ("lower", "upper")]
+        for s, state in enumerate(result.states):
+            columns.append((f"{variable.name}_slope_{state.name}", table["slope"][:, v, s]))
+        columns += [(f"{variable.name}_{end}", table[end][:, v]) for end in ("min", "max")]
+    return [*columns, ("relative_width", table["width"])]
+
+
+def _write_csv(result: Result, path: Path) -> int:
+    count = 0
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for number, table in enumerate(_tables(result)):
+            names, columns = zip(*_columns(result, table), strict=True)
+            if number == 0:
+                writer.writerow(_headers(names))
+            writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
+            count += len(table["shock"])
+    return count
+
+
+def _headers(names: tuple[str, ...]) -> list[str]:
+    """Distinct, and never taken for a formula by a spreadsheet."""
+    headers: list[str] = []
+    for name in names:
+        header = f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+        while header in headers:
+            header += "_"
+        headers.append(header)
+    return headers
+
+
+def _write_mat(result: Result, path: Path) -> int:
+    from scipy.io import savemat
+
+    tables, summary, shocks = list(_tables(result)), result.summary(), result.shock_values
+    # Doubles, as MATLAB expects; in structs, so that `load` hides neither `lower` nor `min`.
+    found = {key: np.concatenate([t[key] for t in tables]).astype(float) for key in tables[0]}
+    about = {
+        "model": summary.model,
+        "description": result.model_fields.get("description", ""),
+        "status": summary.status,
+        "reason": summary.reason,
+        "width": summary.width,
+        "states": np.array([axis.name for axis in result.states], object),
+        "variables": np.array([axis.name for axis in result.variables], object),
+        "shocks": np.array(list(shocks), object),
+        "shock_values": np.array([*shocks.values()]).reshape(len(shocks), result.shock_count).T,
+        "model_json": json.dumps(plain(result.model_fields)),
+    }
+    with path.open("wb") as file:
+        savemat(file, {"pieces": found, "about": about}, do_compression=True, oned_as="column")
+    return len(found["shock"])

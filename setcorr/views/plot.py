@@ -1,0 +1,137 @@
+"""Figures of a set."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+
+from setcorr.errors import InputError, suggestion
+from setcorr.sets.result import Result
+from setcorr.views import drawing, maps
+from setcorr.views.drawing import Entry
+from setcorr.views.overlays import draw_overlay
+from setcorr.views.section import MOST_SHOCKS, Section, choose_section
+from setcorr.views.shapes import polygons
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Kind = Literal["set", "width", "pieces", "convergence"]
+FIGURE_SIZE = (6.0, 4.2)
+
+
+def plot(
+    result: Result,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    kind: Kind = "set",
+    shock: int | Sequence[int] | None = None,
+    at: Mapping[str, float] | None = None,
+    project: bool = False,
+    overlays: Any = (),
+    labels: Sequence[str | None] = (),
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw a set, a map of its width or number of pieces, or its convergence.
+
+    Args:
+        x, y: states, set variables or "shock". By default the first variable against the first
+            state; for a map, the first two states.
+        shock: one or several. By default all, or six evenly spaced ones of more than ten.
+        at: values at which to slice. Other states are sliced at their midpoints, and other
+            variables projected away.
+        project: project the other states away too.
+        overlays: one or a list of: another result, a policy (anything with `at`), or a path or
+            cycle (a mapping of names to arrays).
+        labels: the overlays' names in the legend.
+        ax: where to draw; by default a new pyplot figure.
+    """
+    overlays = list(overlays) if isinstance(overlays, list | tuple) else [overlays]
+    labels = [labels] if isinstance(labels, str) else list(labels)
+    _check(result, kind, overlays, labels)
+    section = choose_section(result, x, y, shock, at or {}, project, states_only=kind != "set")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
+    name = result.summary().model
+    if kind == "convergence":
+        entries = maps.draw_convergence(ax, result.record.history)
+        drawing.set_title(ax, name, result.status)
+    else:
+        entries = _draw_section(ax, result, section, kind)
+        unfinished = "" if result.status in ("converged", "empty") else "not converged"
+        drawing.set_title(ax, name, section.caption(), _which_shocks(section, kind), unfinished)
+    for number, thing in enumerate(overlays):
+        label = labels[number] if number < len(labels) else None
+        entries.append(draw_overlay(ax, section, thing, number, label))
+    ax.autoscale_view()
+    drawing.add_legend(ax, entries)
+    return ax
+
+
+def _check(result: Result, kind: str, overlays: list[Any], labels: list[str | None]) -> None:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"plot takes a set, not a {type(result).__name__}. Give the result of `solve` or "
+            "`open`; a policy or a path goes in `overlays`."
+        )
+    if kind not in get_args(Kind):
+        raise InputError(f"there is no plot of kind '{kind}'. {suggestion(kind, get_args(Kind))}")
+    if overlays and kind != "set":
+        raise InputError(f"overlays go on a plot of the set, not of its {kind}. Leave them out.")
+    if len(labels) > len(overlays):
+        raise InputError(f"{len(labels)} labels for {len(overlays)} overlays. Give one each.")
+
+
+def _draw_section(ax: "Axes", result: Result, section: Section, kind: Kind) -> list[Entry]:
+    if kind == "width":
+        return maps.draw_widths(ax, section, _shock_labels(result, section.shocks))
+    if kind == "pieces":
+        maps.draw_counts(ax, section)
+        return []
+    groups = [section.shocks] if section.by_shock else [[shock] for shock in section.shocks]
+    shapes = [polygons(section, group) for group in groups]
+    view = drawing.view_of([corners for group in shapes for corners in group], section)
+    ax.update_datalim(view)
+    colours = _colours(section, len(groups))
+    handles = [drawing.draw_set(ax, s, view, c) for s, c in zip(shapes, colours, strict=True)]
+    drawing.label_axes(ax, section)
+    ax.margins(*(0.05 if a in result.variables else 0.01 for a in (section.x, section.y)))
+    if not any(shapes):
+        nothing = "the set is empty" if result.is_empty else "no equilibrium in this slice"
+        drawing.say_inside(ax, nothing)
+    if section.by_shock or result.shock_count == 1 or result.is_empty:
+        return []
+    entries = list(zip(handles, _shock_labels(result, section.shocks), strict=True))
+    return entries[:: -(-len(entries) // MOST_SHOCKS)]
+
+
+def _colours(section: Section, count: int) -> list[Any]:
+    if section.by_shock:
+        return [drawing.COLOURS[0]]
+    if section.cells.shape[0] <= MOST_SHOCKS:
+        return [drawing.COLOURS[shock] for shock in section.shocks]
+    from matplotlib import colormaps
+
+    return list(colormaps["viridis"](np.linspace(0, 0.85, count)))
+
+
+def _shock_labels(result: Result, shocks: list[int]) -> list[str]:
+    values = result.shock_values
+    if not 0 < len(values) <= 2:
+        return [f"shock {shock}" for shock in shocks]
+    return [
+        f"shock {shock}: " + ", ".join(f"{name} = {v[shock]:.4g}" for name, v in values.items())
+        for shock in shocks
+    ]
+
+
+def _which_shocks(section: Section, kind: Kind) -> str:
+    shown, count = len(section.shocks), section.cells.shape[0]
+    if section.by_shock or count == 1:
+        return ""
+    if kind == "set":
+        return f"{shown} of {count:,} shocks" if 1 < shown < count else ""
+    return f"shock {section.shocks[0]}" if shown == 1 else f"largest over {shown:,} shocks"

@@ -1,0 +1,125 @@
+"""One self-contained HTML page: the model, the verdict, and an explorer of the set."""
+
+import base64
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import numpy as np
+
+import setcorr
+from setcorr.sets.result import Result
+from setcorr.store.plain import plain
+from setcorr.views.coarse import Listing, list_cells, list_pieces
+from setcorr.views.files import check_file, replacing
+
+MOST_BYTES = 4_000_000  # of boxes in a page, which must stay light enough to mail and to redraw
+_MOST_ROWS, _LONGEST = 500, 2000
+
+
+def report(result: Result, path: str | os.PathLike[str], force: bool = False) -> None:
+    """Write the page."""
+    check_file(path, (".html", ".htm"), force)
+    page = render(result)
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def render(result: Result) -> str:
+    summary, fields = result.summary(), result.model_fields
+    data, caveat = _explorer_data(result)
+    history = result.record.history
+    sweeps = (
+        (
+            number,
+            f"{s.state_cells:,}",
+            f"{s.live_state_cells:,}",
+            f"{s.volume:.3g}",
+            f"{s.width:.3g}",
+        )
+        for number, s in enumerate(history, start=1)
+    )
+    heads = ("Sweep", "State cells per shock", "Alive", "Volume", "Relative width")
+    return Template(_asset("report.html")).substitute(
+        style=_asset("report.css"),
+        script=_asset("report.js"),
+        # With no "<" in it, no name can end the script element that holds the data.
+        data=json.dumps(plain(data), allow_nan=False).replace("<", "\\u003c"),
+        name=escape(summary.model),
+        description=escape(str(fields.get("description", ""))),
+        verdict=escape(summary.verdict),
+        summary=_table(row for row in summary.rows() if row[0] not in ("Model", "Set")),
+        caveat=escape(caveat),
+        model=_model_tables(fields),
+        settings=_table(result.record.settings.items()),
+        history=_table(sweeps, heads),
+        version=escape(setcorr.__version__),
+    )
+
+
+def _explorer_data(result: Result) -> tuple[dict[str, Any], str]:
+    states, variables = len(result.states), len(result.variables)
+    most = MOST_BYTES // (8 * (1 + 2 * states + variables * (2 + states)))
+    found, factors = list_pieces(result.source, result.summary().live_state_cells, most)
+    merged = [f"{f} in {a.name}" for a, f in zip(result.states, factors, strict=True) if f > 1]
+    intricate = sum(axis.cells > 1 for axis in result.variables) > 1
+    cells = list_cells(result.source, most) if intricate and not merged else None
+    caveats = []
+    if merged:
+        caveats.append(
+            f"To keep the page light, neighbouring state cells are merged ({', '.join(merged)}). "
+            "What is drawn contains the set, but is wider; setcorr query gives the exact pieces."
+        )
+    if intricate and cells is None:
+        caveats.append("Each piece is drawn as its bounding box; setcorr plot draws its cells.")
+    data = {
+        "states": result.states,
+        "variables": result.variables,
+        "shocks": result.shock_count,
+        "shockValues": list(result.shock_values.items())[:4],
+        "pieces": _packed(found),
+        "cells": None if cells is None else _packed(cells),
+    }
+    return data, " ".join(caveats)
+
+
+def _packed(listing: Listing) -> str:
+    """A row of doubles per box: shock, left, right, lower, upper, slope."""
+    count, variables, states = listing.slope.shape
+    slope = listing.slope.reshape(count, variables * states)
+    rows = np.hstack([listing.key[:, :1], *listing[1:5], slope]).astype("<f8")
+    return base64.b64encode(rows.tobytes()).decode("ascii")
+
+
+def _model_tables(fields: Mapping[str, Any]) -> str:
+    parts = []
+    for key, table in fields.items():
+        if key not in ("name", "description") and table:
+            body = _table(table.items()) if isinstance(table, Mapping) else _table([("", table)])
+            parts.append(f"<h3>{escape(key.capitalize())}</h3>{body}")
+    return "\n".join(parts)
+
+
+def _table(rows: Iterable[Sequence[Any]], heads: Sequence[str] = ()) -> str:
+    lines = [
+        f"<tr><th>{_text(first)}</th>{''.join(f'<td>{_text(cell)}</td>' for cell in rest)}</tr>"
+        for first, *rest in rows
+    ]
+    if len(lines) > _MOST_ROWS:
+        left_out = f"<tr><th></th><td>({len(lines) - _MOST_ROWS:,} more rows)</td></tr>"
+        lines = [*lines[: _MOST_ROWS // 2], left_out, *lines[-_MOST_ROWS // 2 :]]
+    head = f"<tr>{''.join(f'<th>{text}</th>' for text in heads)}</tr>" if heads else ""
+    return f"<table>{head}{''.join(lines)}</table>"
+
+
+def _text(value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(plain(value), ensure_ascii=False)
+    return escape(text if len(text) <= _LONGEST else f"{text[:_LONGEST]} ...")
+
+
+def _asset(name: str) -> str:
+    return files("setcorr.views").joinpath(name).read_text(encoding="utf-8")
