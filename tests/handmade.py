@@ -13,7 +13,7 @@ HISTORY = (Sweep(8, 16, 0.5, 1.0, 100, 0), Sweep(16, 30, 0.01, 0.02, 300, 4))
 
 def model_for(states, variables, shocks=1, name="handmade", description=""):
     """Some model with these axes."""
-    chain = {"z": list(range(shocks)), "transition": np.eye(shocks).tolist()}
+    chain = {"z": list(range(shocks)), "transition": np.eye(shocks, dtype=int).tolist()}
     equations = {f"law_{i}": f"{a.name}(+1) = {a.name}" for i, a in enumerate(states + variables)}
     return Model(
         name,
@@ -25,7 +25,7 @@ def model_for(states, variables, shocks=1, name="handmade", description=""):
     )
 
 
-def from_flags(states, variables, alive, lower=None, upper=None, slope=None, **about):
+def from_flags(states, variables, alive, lower=None, upper=None, slope=None, model=None, **about):
     """A result with these survivors; the windows default to the declared bounds."""
     lead = alive.shape[: 1 + len(states)]
     shape = (*lead, len(variables))
@@ -41,7 +41,7 @@ def from_flags(states, variables, alive, lower=None, upper=None, slope=None, **a
     )
     status = "converged" if alive.any() else "empty"
     record = Record(status, "Nothing changed.", {"upright": slope is None}, HISTORY, 1.5)
-    return Result(model_for(states, variables, lead[0], **about), cells, record)
+    return Result(model or model_for(states, variables, lead[0], **about), cells, record)
 
 
 def curve(cells=20, half=0.01, **about):
