@@ -1,0 +1,266 @@
+"""One equilibrium as a function of the states, with the record of how it was found."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from setcorr.errors import InputError, suggestion
+from setcorr.kernels.interpolation import Floats, Indices
+from setcorr.model.model import Model
+from setcorr.parallel.team import Team
+from setcorr.policy.accuracy import EulerErrors, consumption_names, euler_errors
+from setcorr.policy.basis import Axis, Basis, Table
+from setcorr.policy.points import PointSolver
+from setcorr.policy.program import Bounds, Program
+from setcorr.policy.query import flat_points
+from setcorr.policy.refinement import Step
+from setcorr.policy.settings import whole_number
+from setcorr.policy.verdict import ConvergenceError, place
+from setcorr.store.policies import Grid, StoredPolicy, read_policy, write_policy
+from setcorr.store.reading import Store
+
+_TEST_POINTS = 400
+
+
+class Samples(NamedTuple):
+    """Functions by their values: by shock, node and function."""
+
+    basis: Basis
+    values: Floats
+
+    def table(self) -> Table:
+        return Table(self.basis, self.basis.fit(self.values))
+
+
+@dataclass(frozen=True)
+class PolicyRecord:
+    """`change` is what one more period of time iteration would alter, relatively."""
+
+    errors: EulerErrors  # off the grid, over the whole domain
+    path_errors: EulerErrors  # along a path from the middle of the domain
+    change: float
+    history: tuple[Step, ...]
+    settings: dict[str, Any]
+    seconds: float
+
+
+def off_grid(solver: PointSolver, count: int = _TEST_POINTS) -> tuple[Indices, Floats]:
+    """About so many points, shared among the shocks, each of which gets at least four."""
+    shocks = len(solver.program.systems)
+    each = max(-(-count // shocks), 4) if solver.basis.axes else 1
+    return np.repeat(np.arange(shocks), each), solver.basis.scatter(shocks * each)
+
+
+class Policy:
+    """An equilibrium function. It is an approximation, where a set is a proof."""
+
+    def __init__(
+        self,
+        program: Program,
+        samples: Samples,
+        solved: Indices,
+        functions: Mapping[str, Samples],
+        record: PolicyRecord,
+    ) -> None:
+        self.program, self.samples, self.solved = program, samples, solved
+        self.functions, self.record = dict(functions), record
+
+    @property
+    def model(self) -> Model:
+        return self.program.model
+
+    @property
+    def domain(self) -> dict[str, Bounds]:
+        return dict(self.program.domain)
+
+    @property
+    def names(self) -> list[str]:
+        """What `at` returns: the variables, the definitions and the next states."""
+        return list(self.program.names)
+
+    @property
+    def errors(self) -> EulerErrors:
+        """Euler errors at points off the grid, over the whole domain."""
+        return self.record.errors
+
+    @cached_property
+    def solver(self) -> PointSolver:
+        return self._solver_for(self.program)
+
+    def _solver_for(self, program: Program) -> PointSolver:
+        tables = [self.functions[name].table() for name in program.functions]
+        solver = PointSolver(program, self.samples.basis, tables, Team(alone=True))
+        solver.adopt(self.samples.values)
+        return solver
+
+    def at(
+        self,
+        states: Mapping[str, ArrayLike] | None = None,
+        shock: ArrayLike = 0,
+        *,
+        extrapolate: bool = False,
+        gaps: Literal["raise", "nan"] = "raise",
+    ) -> dict[str, Any]:
+        """Solve today's conditions at a state: variables, definitions, and "k(+1)" for each state.
+
+        Arrays of states and shocks broadcast. What differs by successor has one more axis, last,
+        in the order of `model.successors(shock)`. `extrapolate` allows states beyond the domain,
+        and `gaps="nan"` gives NaN in place of an error where there is no solution.
+        """
+        if gaps not in ("raise", "nan"):
+            raise InputError(f"gaps is {gaps!r}. Give 'raise' or 'nan'.")
+        solver, program = self.solver, self.program
+        shape, shocks, points = flat_points(solver, states, shock, extrapolate)
+        unknowns, solved, _ = solver.solve(shocks, points)
+        if gaps == "raise" and not solved.all():
+            where = place(solver, shocks[solved.argmin()], points[solved.argmin()])
+            raise ConvergenceError(
+                f"the equations have no solution that was found {where}. Choose another state, "
+                'or pass gaps="nan".'
+            )
+        used = np.unique(shocks) if len(shocks) else range(len(program.systems))
+        systems = [program.systems[k] for k in used]
+        outputs = {name: output for system in systems for name, output in system.outputs.items()}
+        nodes = self._nodes[:, : max(len(system.successors) for system in systems) or 1]
+        if not any(output.by_successor for output in outputs.values()):
+            nodes = nodes[:, :1]
+        flat = np.ascontiguousarray(nodes).reshape(len(nodes), -1)
+        values = solver.read(shocks, points, unknowns, flat)
+        values[~solved] = np.nan
+        columns = np.moveaxis(values.reshape(*shape, *nodes.shape[1:]), -1, 0)
+        return {
+            name: column if outputs[name].by_successor else _number_or_array(column[..., 0])
+            for name, column in zip(program.names, columns, strict=True)
+            if name in outputs
+        }
+
+    @cached_property
+    def _nodes(self) -> Indices:
+        return self.program.output_nodes(self.program.names)
+
+    def euler_errors(
+        self, points: int = 2000, consumption: Sequence[str] | None = None
+    ) -> EulerErrors:
+        """Test about so many points off the grid.
+
+        `consumption` names what to measure in; by default, names such as c, c1 and c_old.
+        """
+        solver = self.solver
+        if consumption is not None:
+            names = [consumption] if isinstance(consumption, str) else list(consumption)
+            for name in names:
+                if name not in self.names:
+                    hint = suggestion(name, self.names)
+                    raise InputError(f"'{name}' is no variable or definition. {hint}")
+            solver = self._solver_for(Program(self.model, self.domain, names))
+        return euler_errors(solver, *off_grid(solver, whole_number("points", points, 1)))
+
+    def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        """Write a store, whole or not at all. Under a launcher every rank calls, and one writes."""
+        labels, places = _labels(self.program)
+        values = np.full((*self.solved.shape, len(labels)), np.nan)
+        for shock, columns in enumerate(places):
+            values[shock][:, columns] = self.samples.values[shock, :, : len(columns)]
+        stored = StoredPolicy(
+            self.model,
+            _grid(Samples(self.samples.basis, values)),
+            labels,
+            self.solved,
+            {name: _grid(samples) for name, samples in self.functions.items()},
+            dataclasses.asdict(self.record),
+        )
+        Team().on_leader(lambda: write_policy(path, stored, force))
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> "Policy":
+        """Open a saved policy, from its folder or a .zip of it."""
+        store = Store(path, "policy")
+        stored = read_policy(store)
+        model, grids = stored.model, {"": stored.grid, **stored.functions}
+        with store.parsing():
+            sampled = {name: _samples(grid) for name, grid in grids.items()}
+            basis, values = sampled.pop("")
+            _check_fit(Samples(basis, values), model)
+            for name, function in model.functions.items():
+                _check_fit(sampled[name], function.model)
+            domain = {axis.name: (axis.lower, axis.upper) for axis in basis.axes}
+            program = Program(model, domain, consumption_names(model))
+            labels, places = _labels(program)
+            unknowns = np.zeros((*values.shape[:2], program.width))
+            for shock, columns in enumerate(places):
+                found = [stored.labels.index(labels[column]) for column in columns]
+                unknowns[shock, :, : len(columns)] = values[shock][:, found]
+            record = _record(stored.record)
+        return cls(program, Samples(basis, unknowns), stored.solved, sampled, record)
+
+    def summary(self) -> dict[str, Any]:
+        """The model's name, the axes and the record, as plain data."""
+        axes = [dataclasses.asdict(axis) for axis in self.samples.basis.axes]
+        about = {"kind": "policy", "model": self.model.name, "shocks": self.model.shock_count}
+        return about | {"states": axes, "names": self.names} | dataclasses.asdict(self.record)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "solver"}
+
+    def __repr__(self) -> str:
+        axes = self.samples.basis.axes
+        grid = " x ".join(str(axis.points) for axis in axes)
+        on = f" on {grid} {axes[0].basis} points" if axes else ""
+        return f"<Policy of {self.model.name!r}{on}; Euler error {self.errors.largest:.1e}>"
+
+
+def _number_or_array(values: Floats) -> Any:
+    return values.copy() if values.ndim else float(values)
+
+
+def _labels(program: Program) -> tuple[list[str], list[list[int]]]:
+    """Names for the unknowns of all the shocks, and each shock's places among them."""
+    labels: dict[str, int] = {}
+    places = []
+    for system in program.systems:
+        names = [
+            name + "(+1)" * lead + ("" if to is None else f"[{system.successors.index(to)}]")
+            for name, lead, to in system.unknowns
+        ]
+        places.append([labels.setdefault(name, len(labels)) for name in names])
+    return list(labels), places
+
+
+def _grid(samples: Samples) -> Grid:
+    axes = samples.basis.axes
+    return Grid([dataclasses.asdict(a) for a in axes], [a.nodes for a in axes], samples.values)
+
+
+def _samples(grid: Grid) -> Samples:
+    return Samples(Basis(tuple(Axis(**axis) for axis in grid.axes)), grid.values)
+
+
+def _check_fit(samples: Samples, model: Model) -> None:
+    """The kernels trust their arrays' sizes, so a store's must be checked."""
+    basis, values = samples
+    names = [axis.name for axis in basis.axes]
+    if names != list(model.states) or values.shape[:2] != (model.shock_count, basis.size):
+        raise ValueError("the arrays do not fit the model")
+
+
+def _record(fields: Mapping[str, Any]) -> PolicyRecord:
+    def errors(stored: dict[str, Any]) -> EulerErrors:
+        # JSON has no infinity, and no tuples.
+        repaired = {key: np.inf for key in ("largest", "mean") if stored[key] is None}
+        return EulerErrors(**stored | repaired | {"worst": stored["worst"] and (*stored["worst"],)})
+
+    steps = (Step(**step) for step in fields["history"])
+    return PolicyRecord(
+        errors(fields["errors"]),
+        errors(fields["path_errors"]),
+        fields["change"],
+        tuple(step if step.converged else step._replace(error=np.inf) for step in steps),
+        fields["settings"],
+        fields["seconds"],
+    )

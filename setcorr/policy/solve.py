@@ -1,0 +1,149 @@
+"""One equilibrium of a model, as a function of its states."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from setcorr.errors import InputError
+from setcorr.kernels.interpolation import Floats, Indices
+from setcorr.model.functions import Function
+from setcorr.model.model import Model
+from setcorr.model.period import Unknown
+from setcorr.parallel.team import Team
+from setcorr.policy import verdict
+from setcorr.policy.accuracy import consumption_names, euler_errors
+from setcorr.policy.levels import Start, at_centre, at_rest
+from setcorr.policy.points import PointSolver
+from setcorr.policy.policy import Policy, PolicyRecord, Samples, off_grid
+from setcorr.policy.program import Program
+from setcorr.policy.refinement import Refinement, Step
+from setcorr.policy.settings import checked_settings
+
+
+class Solved(Protocol):
+    """A set or a policy."""
+
+    @property
+    def model(self) -> Model: ...
+
+    def at(self, states: Any, shock: Any) -> Any: ...
+
+
+def solve_policy(
+    model: Model,
+    *,
+    basis: str = "auto",
+    points: int | Mapping[str, int] | None = None,
+    domain: Mapping[str, Sequence[float]] | None = None,
+    spacing: str | Mapping[str, str] | None = None,
+    start: Solved | None = None,
+    accuracy: float = 1e-9,
+    tolerance: float = 1e-11,
+    max_iterations: int = 500,
+    threads: int | None = None,
+    progress: Callable[[Step], None] | None = None,
+) -> Policy:
+    """Solve by time iteration, or backward through a finite horizon. No guess is needed.
+
+    Args:
+        basis: chebyshev, linear, cubic or quintic; auto takes splines if the model has kinks.
+        points: for every state or by name. The others get points until `accuracy` is reached,
+            more points stop helping, or a sweep would take about a second.
+        domain: ranges of states, in place of their declared bounds.
+        spacing: even, log, logit, or for splines crowded at the lower, upper or both ends.
+        start: a set or a policy to begin from, which may be for other parameters.
+        accuracy: the relative error of interpolation that is aimed at.
+        tolerance: the relative change in one period's iteration that counts as none.
+        max_iterations: on each grid.
+        progress: called after each grid.
+
+    Raises:
+        ModelError: if the model has more or fewer equations than unknowns.
+        SetcorrError: if no policy is found, saying where the search failed.
+    """
+    began = time.perf_counter()
+    if not isinstance(model, Model):
+        raise InputError(f"solve_policy needs a model, not {model!r:.60}. Use load_model first.")
+    settings = checked_settings(
+        model, basis, points, domain, spacing, accuracy, tolerance, max_iterations
+    )
+    team = Team(threads)
+    first = None if start is None else _start_from(start, model)
+    program = Program(model, settings.domain, consumption_names(model))
+    functions = _solve_functions(model, threads)
+    search = Refinement(program, [f.table() for f in functions.values()], settings, team, progress)
+    level = search.run(first)
+    verdict.require_sound(level)
+    verdict.require_feasible(level)
+    on_path = verdict.trial_path(level)
+    errors = euler_errors(level.solver, *off_grid(level.solver))
+    verdict.warn_of_doubts(level, search.failure, errors, on_path)
+    record = PolicyRecord(
+        errors,
+        on_path,
+        float(level.change.max(initial=0)),
+        tuple(search.history),
+        dataclasses.asdict(settings),
+        time.perf_counter() - began,
+    )
+    samples = Samples(level.solver.basis, level.unknowns)
+    return Policy(program, samples, level.solved, functions, record)
+
+
+def _solve_functions(model: Model, threads: int | None) -> dict[str, Samples]:
+    policies: dict[Model, Policy] = {}
+    for function in model.functions.values():
+        if function.model not in policies:
+            policies[function.model] = solve_policy(function.model, threads=threads)
+    return {name: _samples(policies[f.model], f) for name, f in model.functions.items()}
+
+
+def _samples(policy: Policy, function: Function) -> Samples:
+    basis, unknowns = policy.samples
+    values = np.full((*unknowns.shape[:2], 1), np.nan)
+    for system in policy.program.systems:
+        if Unknown(function.variable) in system.unknowns:
+            slot = list(system.unknowns).index(Unknown(function.variable))
+            values[system.shock, :, 0] = unknowns[system.shock, :, slot]
+    return Samples(basis, values)
+
+
+def _start_from(source: Solved, model: Model) -> Start:
+    theirs = getattr(source, "model", None)
+    if not isinstance(theirs, Model):
+        raise InputError(f"start is {source!r:.60}. Give a set or a policy, as `open` returns.")
+    if set(theirs.states) != set(model.states) or theirs.shock_count != model.shock_count:
+        raise InputError(
+            f"the start is for {theirs.name}, whose states or shocks are not those of "
+            f"{model.name}. Start from a solution of the same model, or from none."
+        )
+    if getattr(source, "is_empty", False):
+        raise InputError("the start is an empty set, so it holds no guess. Leave it out.")
+
+    def start(solver: PointSolver, shocks: Indices, points: Floats) -> Floats:
+        guess = at_rest(solver, shocks, points)
+        guess = at_centre(solver, shocks, points) if guess is None else guess
+        known = _values(source, dict(zip(model.states, points.T, strict=True)), shocks)
+        for system in (solver.program.systems[shock] for shock in np.unique(shocks)):
+            for slot, key in enumerate(system.unknowns):
+                values = known.get(f"{key.name}(+1)" if key.lead else key.name)
+                if values is not None and values.ndim == 1:
+                    use = (shocks == system.shock) & np.isfinite(values)
+                    guess[use, slot] = values[use]
+        return guess
+
+    return start
+
+
+def _values(source: Solved, states: dict[str, Floats], shocks: Indices) -> dict[str, Floats]:
+    """What the source says at the points: of a set, the middle of each point's first piece."""
+    ranges = source.domain if isinstance(source, Policy) else source.model.states
+    inside = {name: np.clip(values, *ranges[name]) for name, values in states.items()}
+    if isinstance(source, Policy):
+        return source.at(inside, shocks, gaps="nan")
+    pieces = [boxes[0] if boxes else {} for boxes in source.at(inside, shocks)]
+    names = {name for piece in pieces for name in piece}
+    return {n: np.array([np.mean(piece.get(n, np.nan)) for piece in pieces]) for n in names}
