@@ -155,7 +155,7 @@ class Summary:
 def summarise(name: str, cells: CellSource, record: Record) -> Summary:
     """Go once through the cells."""
     axes = (*cells.states, *cells.variables)
-    counts = np.zeros(math.prod(cells.shape), np.int32)
+    counts = np.zeros(math.prod(cells.shape), np.intp)
     widths, widest = np.zeros(len(cells.variables)), None
     least, most = np.full(len(axes), np.inf), np.full(len(axes), -np.inf)
     for patch in patches(cells):

@@ -189,7 +189,7 @@ class StoredArray:
         except (RuntimeError, ValueError, IndexError):
             raise self._store.damaged(f"the chunk {key} is cut short or altered") from None
         ends = zip(self.shape, self.chunks, place, strict=True)
-        return values[(*(slice(size - index * step) for size, step, index in ends), ...)]
+        return np.asarray(values[tuple(slice(size - index * step) for size, step, index in ends)])
 
 
 def chunk_regions(

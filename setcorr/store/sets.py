@@ -115,7 +115,7 @@ class StoredSet:
         self._bytes = -(-math.prod(axis.cells for axis in self.variables) // 8)
 
     def rows(self, index: tuple[NDArray[np.intp], ...]) -> Rows:
-        rows = self._allocate((len(index[0]),))
+        rows: Any = self._allocate((len(index[0]),))
         places, within = zip(*map(np.divmod, index, self._block), strict=True)
         chunk = np.ravel_multi_index(places, self.shape)
         order = np.argsort(chunk, kind="stable")
@@ -127,7 +127,7 @@ class StoredSet:
         return rows
 
     def cells(self) -> Cells:
-        arrays = self._allocate(self.shape)
+        arrays: Any = self._allocate(self.shape)
         for place, region in chunk_regions(self.shape, self._block):
             for array, part in zip(arrays, self._chunk(place), strict=True):
                 array[region] = part

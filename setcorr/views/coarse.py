@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,14 +72,16 @@ def _listed(cells: CellSource, boxes: Boxes) -> Listing:
 
 
 def _joined(parts: Sequence[Listing]) -> Listing:
-    return Listing(*map(np.concatenate, zip(*parts, strict=True)))
+    columns: list[Any] = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    return Listing(*columns)
 
 
 def _merged(listing: Listing, factors: Sequence[int]) -> Listing:
     """Replace each group of boxes by one with their mean tilt that contains them all."""
-    key = listing.key // [1, *factors, 1, 1]
+    key: Indices = listing.key // np.array([1, *factors, 1, 1])
     order = np.lexsort(key.T[::-1])
-    key, (left, right, lower, upper, slope) = key[order], (part[order] for part in listing[1:])
+    key = key[order]
+    left, right, lower, upper, slope = (part[order] for part in listing[1:])
     begins = np.diff(key, axis=0, prepend=-1).any(axis=1)
     if begins.all():
         return Listing(key, left, right, lower, upper, slope)

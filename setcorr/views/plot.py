@@ -71,7 +71,7 @@ def plot(
     return ax
 
 
-def _check(result: Result, kind: str, overlays: list[Any], labels: list[str | None]) -> None:
+def _check(result: Result, kind: str, overlays: list[Any], labels: Sequence[str | None]) -> None:
     if not isinstance(result, Result):
         raise InputError(
             f"plot takes a set, not a {type(result).__name__}. Give the result of `solve` or "

@@ -67,7 +67,7 @@ def _shadows(section: Section, boxes: Boxes) -> tuple[Values, Values]:
             middles[:, side] = 0.5 * (lower + upper)[:, column]
             spans[:, side, side] = 0.5 * (upper - lower)[:, column]
             spans[:, 2:, side] = slope[:, column] * half
-    used = spans.any(axis=(0, 2))
+    used = np.count_nonzero(spans, axis=(0, 2)) > 0
     used[1] |= not used.any()
     return middles[keep], spans[keep][:, used]
 

@@ -17,23 +17,30 @@ MARKUP = "</script><img src=x onerror=alert(1)><!-- $name & <b>"
 # Works the page as a user would, and leaves what it saw in the document.
 DRIVER = """
 const byId = (id) => document.getElementById(id), area = byId("canvas");
-const set = (id, value, event) => { byId(id).value = value; byId(id).dispatchEvent(new Event(event)); };
+const set = (id, value, event) => {
+  byId(id).value = value;
+  byId(id).dispatchEvent(new Event(event));
+};
 const mouse = (type, across, up) => {
   const box = area.getBoundingClientRect();
   area.dispatchEvent(new MouseEvent(type, {bubbles: true,
-    clientX: box.left + 96 + across * (box.width - 120), clientY: box.bottom - 46 - up * (box.height - 58)}));
+    clientX: box.left + 96 + across * (box.width - 120),
+    clientY: box.bottom - 46 - up * (box.height - 58)}));
 };
 const point = (across, up) => { mouse("mousemove", across, up); return byId("hover").textContent; };
 const ink = () => {
   const pixels = area.getContext("2d").getImageData(0, 0, area.width, area.height).data;
-  return pixels.filter((red, i) => i % 4 === 0 && pixels[i + 3] > 40 && Math.abs(red - pixels[i + 2]) > 80).length;
+  return pixels.filter((red, i) =>
+    i % 4 === 0 && pixels[i + 3] > 40 && Math.abs(red - pixels[i + 2]) > 80).length;
 };
 """
 SESSIONS = {
     "thin": (
         lambda: handmade.curve(2000, 1e-9, name=MARKUP, description=MARKUP),
-        """const seen = {ink: ink(), both: point(0.3, 0.5), title: document.querySelector("h1").textContent,
-             description: byId("description").textContent, tags: document.querySelectorAll("img, b").length};
+        """const seen = {ink: ink(), both: point(0.3, 0.5),
+             title: document.querySelector("h1").textContent,
+             description: byId("description").textContent,
+             tags: document.querySelectorAll("img, b").length};
            set("shock", 1, "input");
            seen.one = point(0.3, 0.5);
            mouse("mousedown", 0.9, 0.1); mouse("mouseup", 0.95, 0.9);
