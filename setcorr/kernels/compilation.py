@@ -10,27 +10,73 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from setcorr\.(kernels\.[\w.]+|model\.graph) import", re.MULTILINE)
-# Never fastmath: the error bounds rely on each operation being rounded as written.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_IMPORT = re.compile(r"^from setcorr\.(kernels\.[\w.]+|model\.(?:graph|tape)) import", re.MULTILINE)
+_LIBRARY_INTERNALS = ("_optimize_final_module", "_get_module_for_linking", "_final_module")
 
 
 def kernel(function: Function) -> Function:
-    """A kernel that Python calls: cached on disk, and free to allocate."""
-    return _compile(function, cache=True)
+    """A kernel that Python calls: cached on disk, free to allocate, and run without the GIL."""
+    module = function.__module__.removeprefix("setcorr.")
+    config: Any = numba.config
+    users_choice = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_root() / f"{module}-{_fingerprint(module)}")
+    try:
+        # Never fastmath: the error bounds rely on each operation being rounded as written.
+        options = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return cast(Function, numba.njit(**options)(function))
+    finally:
+        config.CACHE_DIR = users_choice
 
 
 def routine(function: Function) -> Function:
     """A kernel's helper. It cannot allocate, so passing it arrays counts no references."""
-    return _compile(function, cache=True, _nrt=False)
+    return _helper(function, _nrt=False)
 
 
 def inline(function: Function) -> Function:
-    """A small helper that is merged into its callers, so that their loops vectorise."""
-    return _compile(function, forceinline=True, _nrt=False, no_cpython_wrapper=False)
+    """A routine that is merged into its callers, so that their loops vectorise."""
+    return _helper(function, _nrt=False, forceinline=True)
+
+
+def allocating(function: Function) -> Function:
+    """A kernel's helper that makes arrays."""
+    return _helper(function, _nrt=True)
+
+
+def _helper(function: Function, **options: bool) -> Function:
+    register = register_jitable(
+        error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_LinkOnly, **options
+    )
+    return cast(Function, register(function))
+
+
+class _LinkOnly(Compiler):
+    """Leaves a helper's optimisation and machine code to the kernel that links it in.
+
+    numba would do both for each helper with all its callees, which takes minutes at our depth
+    of calls. Without the internals that this needs, it does just that.
+    """
+
+    def compile_extra(self, func: Any) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(func.__name__)
+        library.enable_object_caching()
+
+        def set_aside() -> None:
+            library._finalized = True
+            library._get_module_for_linking()
+            library._finalized = False
+            for defined in library._final_module.functions:
+                if not defined.is_declaration:
+                    defined.linkage = "available_externally"
+
+        if all(hasattr(library, name) for name in _LIBRARY_INTERNALS):
+            library._optimize_final_module = set_aside
+        return super().compile_extra(func)
 
 
 @functools.cache
@@ -58,14 +104,3 @@ def _fingerprint(module: str) -> str:
     source = (_PACKAGE / f"{module.replace('.', '/')}.py").read_text(encoding="utf-8")
     imported = [_fingerprint(name) for name in _IMPORT.findall(source)]
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
-
-
-def _compile(function: Function, **options: bool) -> Function:
-    module = function.__module__.removeprefix("setcorr.")
-    config: Any = numba.config
-    users_choice = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_root() / f"{module}-{_fingerprint(module)}")
-    try:
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
-    finally:
-        config.CACHE_DIR = users_choice

@@ -1,0 +1,169 @@
+"""Operator B inside pieces: cover each by small boxes, drop the empty ones, and regroup the rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from setcorr.kernels.boxes import Bench, has_shrunk, new_bench, open_piece, prepare
+from setcorr.kernels.clustering import cluster
+from setcorr.kernels.compilation import allocating, inline, kernel, routine
+from setcorr.kernels.intervals import LANES
+from setcorr.kernels.relaxation import HI, LO, relax
+from setcorr.kernels.splitting import (
+    NO_SPLIT,
+    REDUCIBLE,
+    rate_unknowns,
+    split_box,
+    split_for_holes,
+)
+from setcorr.kernels.table import Table
+from setcorr.model.tape import Floats, Integers, Tape
+
+# A box that is nearer than this to a convex problem hides no hole.
+_NEARLY_CONVEX = 0.02
+_MOST_VISITS = 3
+_DEAD, _SETTLED = -1, -2
+_BOXES, _QUEUED, _TESTS = range(3)
+
+
+class _Cover(NamedTuple):
+    visits: Integers  # by box, or _DEAD or _SETTLED
+    splits_left: Integers  # by piece of the group
+    queue: Integers  # this wave's boxes, and the next one's
+    used: Integers
+
+
+@inline
+def _longest_side(box: Floats, cell: Floats, states: int, scores: Floats) -> int:
+    """A box that spans several cells along two variables may be cut aslant, so it is split."""
+    chosen, most, long_sides = NO_SPLIT, 0.0, 0
+    for variable in range(len(cell)):
+        column = states + variable
+        span = (box[HI, column] - box[LO, column]) / cell[variable]
+        if span > 2.0 and scores[REDUCIBLE, column] > 0.0:
+            long_sides += 1
+            if span > most:
+                chosen, most = column, span
+    return chosen if long_sides > 1 else NO_SPLIT
+
+
+@inline
+def _enqueue(cover: _Cover, box: int) -> None:
+    cover.queue[1, cover.used[_QUEUED]] = box
+    cover.used[_QUEUED] += 1
+
+
+@routine
+def _test_batch(
+    tape: Tape,
+    table: Table,
+    functions: Table,
+    bench: Bench,
+    cover: _Cover,
+    batch: Integers,
+    first: int,
+    cells: Floats,
+) -> None:
+    prepare(tape, table, functions, bench, batch)
+    relaxation, scores, states = bench.relaxation, bench.scores, table.slope.shape[2]
+    for lane, index in enumerate(batch):
+        box, piece, rows = bench.boxes[index], bench.piece[index], -1
+        if not bench.work.empty[lane]:
+            rows = relax(tape, table, functions, bench.work, lane, box, relaxation)
+        if rows < 0:
+            cover.visits[index] = _DEAD
+            continue
+        cover.visits[index] += 1
+        if cover.visits[index] < _MOST_VISITS and has_shrunk(relaxation, box):
+            _enqueue(cover, index)
+            continue
+        slopes = table.slope[piece, : 2 * table.directions.shape[1]]
+        rate_unknowns(relaxation, rows, box, slopes, scores)
+        split, curvature = split_for_holes(tape, bench.work, lane, relaxation, rows, box, table, scores)
+        if curvature < _NEARLY_CONVEX:
+            split = _longest_side(box, cells[piece], states, scores)
+        if split == NO_SPLIT or cover.splits_left[piece - first] == 0:
+            cover.visits[index] = _SETTLED
+            continue
+        cover.splits_left[piece - first] -= 1
+        sibling = cover.used[_BOXES]
+        cover.used[_BOXES] += 1
+        split_box(tape, box, box, bench.boxes[sibling], split, 0.5)
+        bench.piece[sibling], cover.visits[index], cover.visits[sibling] = piece, 0, 0
+        _enqueue(cover, index)
+        _enqueue(cover, sibling)
+
+
+@allocating
+def _regroup(
+    boxes: Floats, members: Integers, states: int, cell: Floats, least_gap: Floats
+) -> Floats:
+    """The hulls of the groups that the boxes fall into."""
+    lower, upper = np.empty((len(members), len(cell))), np.empty((len(members), len(cell)))
+    for at, member in enumerate(members):
+        for variable in range(len(cell)):
+            lower[at, variable] = boxes[member, LO, states + variable]
+            upper[at, variable] = boxes[member, HI, states + variable]
+    labels = cluster(lower, upper, cell, least_gap)
+    hulls = np.empty((labels.max() + 1, 2, boxes.shape[2]))
+    hulls[:, LO], hulls[:, HI] = np.inf, -np.inf
+    for at, member in enumerate(members):
+        hull = hulls[labels[at]]
+        for column in range(boxes.shape[2]):
+            hull[LO, column] = min(hull[LO, column], boxes[member, LO, column])
+            hull[HI, column] = max(hull[HI, column], boxes[member, HI, column])
+    return hulls
+
+
+@kernel
+def explore(
+    tape: Tape,
+    table: Table,
+    functions: Table,
+    first: int,
+    last: int,
+    splits: int,
+    cells: Floats,
+    least_gaps: Floats,
+) -> tuple[Integers, Floats, int]:
+    """The new pieces' parents and boxes, and the number of tests.
+
+    `cells` and `least_gaps` give, by piece and set variable, the lengths worth resolving.
+    """
+    capacity = (last - first) * (splits + 1)
+    bench = new_bench(tape, table, functions, capacity)
+    cover = _Cover(
+        np.zeros(capacity, np.int64),
+        np.full(last - first, splits),
+        np.empty((2, capacity), np.int64),
+        np.zeros(3, np.int64),
+    )
+    for root in range(last - first):
+        bench.piece[root] = first + root
+        open_piece(tape, table, first + root, bench.boxes[root])
+        _enqueue(cover, root)
+    cover.used[_BOXES] = last - first
+    while cover.used[_QUEUED]:
+        queued, cover.used[_QUEUED] = cover.used[_QUEUED], 0
+        cover.used[_TESTS] += queued
+        for at in range(queued):
+            cover.queue[0, at] = cover.queue[1, at]
+        for start in range(0, queued, LANES):
+            batch = cover.queue[0, start : min(start + LANES, queued)]
+            _test_batch(tape, table, functions, bench, cover, batch, first, cells)
+    members, counts = np.empty((last - first, splits + 1), np.int64), np.zeros(last - first, np.int64)
+    for index in range(cover.used[_BOXES]):
+        if cover.visits[index] != _DEAD:
+            root = bench.piece[index] - first
+            members[root, counts[root]] = index
+            counts[root] += 1
+    parents, boxes, total = np.empty(capacity, np.int64), np.empty((capacity, 2, tape.kept)), 0
+    for root in np.flatnonzero(counts):
+        piece, states = first + root, table.slope.shape[2]
+        mine = members[root, : counts[root]]
+        for hull in _regroup(bench.boxes, mine, states, cells[piece], least_gaps[piece]):
+            for column in range(tape.kept):
+                boxes[total, LO, column], boxes[total, HI, column] = hull[LO, column], hull[HI, column]
+            parents[total] = piece
+            total += 1
+    return parents[:total].copy(), boxes[:total].copy(), cover.used[_TESTS]

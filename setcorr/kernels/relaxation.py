@@ -1,0 +1,276 @@
+"""One box's linear relaxation: the conditions, and the faces of the set at each successor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from setcorr.kernels.compilation import allocating, inline, routine
+from setcorr.kernels.linearisation import Lanes
+from setcorr.kernels.rounding import (
+    INF,
+    above,
+    above_sum,
+    below,
+    below_sum,
+    greater,
+    is_finite,
+    lesser,
+    padded,
+)
+from setcorr.kernels.simplex import (
+    LOWER,
+    UPPER,
+    Program,
+    basic_excess,
+    basic_range,
+    close_row,
+    eliminate,
+    new_program,
+)
+from setcorr.kernels.table import Found, Table, covering_face, face_under, look_up, most
+from setcorr.model.tape import FORM_COLUMN, SUCCESSOR, ZERO, Floats, Integers, Tape
+
+# What a row came from: its kind, then the node, pair or look-up, and for a look-up the face.
+CONDITION, PAIR, FACE = range(3)
+# How far past the box the simplex may go. See `bounding`.
+STRETCH = 4.0
+# A look-up that meets more pieces than this is a constant in the cheap sweeps.
+MOST_LINKS = 256
+# The rows of a box: its range, and the bounds that were declared or chosen by a split.
+LO, HI, HARD_LO, HARD_HI = range(4)
+_WORTH_PROVING = 0.05
+
+
+class Relaxation(NamedTuple):
+    program: Program
+    origin: Integers  # by row
+    centre: Floats  # by unknown
+    radius: Floats
+    found: Found
+    slope: Floats  # by look-up, face and state
+    offset: Floats  # by look-up and face
+    met: Integers  # by look-up: how many pieces it met, and whether a cell had two
+    pieces: Integers  # by look-up: the first pieces met, and their parts of the box
+    parts: Floats
+
+
+@allocating
+def new_relaxation(tape: Tape, table: Table, functions: Table) -> Relaxation:
+    sites, faces = len(tape.sites), max(len(table.directions), 2)
+    states = max(table.cells.shape[1], functions.cells.shape[1])
+    rows = len(tape.roots) + len(tape.pairs) + sites * faces
+    pieces, sides = max(len(table.offset), len(functions.offset)), tape.site_columns.shape[1]
+    found = Found(
+        np.empty(pieces, np.int64),
+        np.empty((pieces, states)),
+        np.empty((pieces, states)),
+        np.zeros((3, states), np.int64),
+        np.zeros((4, sides)),
+    )
+    return Relaxation(
+        new_program(rows, tape.columns, (rows + 1) * max(tape.columns, sides)),
+        np.zeros((rows + 1, 3), np.int64),
+        np.zeros(tape.unknowns),
+        np.zeros(tape.unknowns),
+        found,
+        np.zeros((sites, faces, states)),
+        np.zeros((sites, faces)),
+        np.zeros((sites, 2), np.int64),
+        np.zeros((sites, MOST_LINKS), np.int64),
+        np.zeros((sites, MOST_LINKS, 2, states)),
+    )
+
+
+@inline
+def _note(origin: Integers, row: int, kind: int, source: int, face: int) -> None:
+    origin[row, 0], origin[row, 1], origin[row, 2] = kind, source, face
+
+
+@inline
+def _condition_rows(tape: Tape, work: Lanes, lane: int, relaxation: Relaxation) -> int:
+    program, rows = relaxation.program, 0
+    for root in range(len(tape.roots)):
+        node, end = tape.roots[root, 0], program.start[rows]
+        centre, error = work.centre[node, lane], work.error[node, lane]
+        entailed = tape.roots[root, 1] != ZERO and centre >= STRETCH * work.reach[node, lane]
+        if entailed or not is_finite(abs(centre) + error):
+            continue
+        for entry in range(tape.form_start[node], tape.form_start[node + 1]):
+            program.column[end] = tape.form[entry, FORM_COLUMN]
+            program.entry[end] = work.coefficient[entry, lane]
+            end += 1
+        upper = above_sum(error - centre) if tape.roots[root, 1] == ZERO else INF
+        _note(relaxation.origin, rows, CONDITION, node, 0)
+        rows = close_row(program, rows, end, below_sum(-error - centre), upper, error)
+    return rows
+
+
+@inline
+def is_open(tape: Tape, pair: int, hi: Floats) -> bool:
+    """Whether either side of a complementarity may still be the positive one."""
+    return bool(hi[tape.pairs[pair, 0]] > 0.0 and hi[tape.pairs[pair, 1]] > 0.0)
+
+
+@inline
+def _pair_rows(tape: Tape, hi: Floats, relaxation: Relaxation, rows: int) -> int:
+    """The two branches lie under the chord a / most a + b / most b <= 1."""
+    program = relaxation.program
+    for pair in range(len(tape.pairs)):
+        if is_open(tape, pair, hi):
+            end, constant = program.start[rows], 0.0
+            for column in (tape.pairs[pair, 0], tape.pairs[pair, 1]):
+                program.column[end] = column
+                program.entry[end] = relaxation.radius[column] / hi[column]
+                constant += relaxation.centre[column] / hi[column]
+                end += 1
+            magnitude = 1.0 + constant + program.entry[end - 1] + program.entry[end - 2]
+            _note(relaxation.origin, rows, PAIR, pair, 0)
+            rows = close_row(program, rows, end, -INF, padded(1.0 - constant, magnitude, 4), 0.0)
+    return rows
+
+
+@inline
+def _is_visible(table: Table, columns: Integers, face: int) -> bool:
+    """Whether the period has an unknown for every variable that the face involves."""
+    states = table.cells.shape[1]
+    for variable in range(table.directions.shape[1]):
+        if table.directions[face, variable] != 0.0 and columns[states + variable] < 0:
+            return False
+    return True
+
+
+@inline
+def _face_row(
+    table: Table,
+    columns: Integers,
+    site: int,
+    face: int,
+    looseness: float,
+    relaxation: Relaxation,
+    rows: int,
+) -> int:
+    """A face from above, and from below the opposite face under the same slope."""
+    program, hull, states = relaxation.program, relaxation.found.hull, table.cells.shape[1]
+    slope, opposite = relaxation.slope[site, face], relaxation.slope[site, face ^ 1]
+    top, bottom = relaxation.offset[site, face], relaxation.offset[site, face ^ 1]
+    end, constant, magnitude = program.start[rows], 0.0, abs(top) + abs(bottom)
+    for side in range(states + table.directions.shape[1]):
+        weight = -slope[side] if side < states else table.directions[face, side - states]
+        column = columns[side]
+        if side < states and column >= 0:
+            term = most(slope[side] + opposite[side], hull[0, side], hull[1, side])
+            bottom += term
+            magnitude += abs(term)
+        if weight != 0.0 and column >= 0:
+            program.column[end] = column
+            program.entry[end] = weight * relaxation.radius[column]
+            constant += weight * relaxation.centre[column]
+            magnitude += abs(weight * relaxation.centre[column]) + abs(program.entry[end])
+            end += 1
+    terms = 2 * states + table.directions.shape[1]
+    lower, upper = -padded(bottom + constant, magnitude, terms), padded(top - constant, magnitude, terms)
+    _note(relaxation.origin, rows, FACE, site, face)
+    return close_row(program, rows, end, lower, upper, looseness) if is_finite(magnitude) else rows
+
+
+@inline
+def _are_parallel(relaxation: Relaxation, site: int, face: int, states: int) -> bool:
+    """Whether one two-sided row says nearly all that a pair of faces does."""
+    hull, mismatch = relaxation.found.hull, 0.0
+    width = relaxation.offset[site, face] + relaxation.offset[site, face + 1]
+    for state in range(states):
+        slope = relaxation.slope[site, face, state] + relaxation.slope[site, face + 1, state]
+        mismatch += abs(slope) * (hull[1, state] - hull[0, state])
+        width += slope * hull[0, state]
+    return bool(mismatch <= 1e-3 * width)
+
+
+@routine
+def _site_rows(
+    table: Table,
+    chart: int,
+    columns: Integers,
+    site: int,
+    box: Floats,
+    relaxation: Relaxation,
+    rows: int,
+) -> int:
+    found, states = relaxation.found, table.cells.shape[1]
+    count, branched = look_up(table, chart, columns, box[LO], box[HI], found)
+    if count == 0:
+        return -1
+    relaxation.met[site, 0], relaxation.met[site, 1] = count, branched
+    for met in range(min(count, MOST_LINKS)):
+        relaxation.pieces[site, met] = found.pieces[met]
+        for state in range(states):
+            relaxation.parts[site, met, 0, state] = found.lower[met, state]
+            relaxation.parts[site, met, 1, state] = found.upper[met, state]
+    for pair in range(0, len(table.directions), 2):
+        if not _is_visible(table, columns, pair):
+            continue
+        looseness = 0.0
+        for face in range(pair, pair + 2):
+            slope = relaxation.slope[site, face]
+            offset, loose = covering_face(table, chart, found, count, branched, face, slope)
+            relaxation.offset[site, face], looseness = offset, greater(loose, looseness)
+        for face in range(pair, pair + (1 if _are_parallel(relaxation, site, pair, states) else 2)):
+            rows = _face_row(table, columns, site, face, looseness, relaxation, rows)
+    return rows
+
+
+@inline
+def link_shift(table: Table, relaxation: Relaxation, site: int, face: int, met: int) -> float:
+    """What to add to a piece's offset, as it falls, for the fall in the covering face's offset."""
+    piece, parts = relaxation.pieces[site, met], relaxation.parts[site, met]
+    covered = face_under(table, piece, face, relaxation.slope[site, face], parts[0], parts[1])
+    return above(above(covered - relaxation.offset[site, face]) - table.offset[piece, face])
+
+
+@inline
+def _narrow_basics(relaxation: Relaxation, rows: int, box: Floats) -> bool:
+    """An interval Newton step, proved only where the tableau promises a gain."""
+    program = relaxation.program
+    for row in range(rows):
+        variable = program.basic[row]
+        least, greatest = basic_range(program, row)
+        if variable >= len(program.nonbasic):
+            short = greatest < program.limit[LOWER, variable]
+            outside = short or least > program.limit[UPPER, variable]
+            if outside and basic_excess(program, rows, row, 1.0 if short else -1.0) < -1.0:
+                return False
+        elif variable < box.shape[1]:
+            centre, radius = relaxation.centre[variable], relaxation.radius[variable]
+            if greatest < 1.0 - _WORTH_PROVING:
+                reach = above(radius * basic_excess(program, rows, row, 1.0))
+                box[HI, variable] = lesser(above_sum(centre + reach), box[HI, variable])
+            if least > _WORTH_PROVING - 1.0:
+                reach = below(-radius * basic_excess(program, rows, row, -1.0))
+                box[LO, variable] = greater(below_sum(centre + reach), box[LO, variable])
+            if box[LO, variable] > box[HI, variable]:
+                return False
+    return True
+
+
+@routine
+def relax(
+    tape: Tape,
+    table: Table,
+    functions: Table,
+    work: Lanes,
+    lane: int,
+    box: Floats,
+    relaxation: Relaxation,
+) -> int:
+    """Build and reduce the rows, and narrow the box. Returns their number, or -1 if it is empty."""
+    for column in range(tape.unknowns):
+        relaxation.centre[column] = work.centre[column, lane]
+        relaxation.radius[column] = work.reach[column, lane]
+    rows = _pair_rows(tape, box[HI], relaxation, _condition_rows(tape, work, lane, relaxation))
+    for site in range(len(tape.sites)):
+        source = table if tape.sites[site, 0] == SUCCESSOR else functions
+        columns = tape.site_columns[site, : tape.sites[site, 2]]
+        rows = _site_rows(source, tape.sites[site, 1], columns, site, box, relaxation, rows)
+        if rows < 0:
+            return -1
+    eliminate(relaxation.program, rows, table.cells.shape[1], tape.unknowns, STRETCH)
+    return rows if _narrow_basics(relaxation, rows, box) else -1

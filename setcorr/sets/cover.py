@@ -1,0 +1,170 @@
+"""The solver's working set: real-valued pieces that cover every equilibrium."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from setcorr.kernels.rounding import EPS, TINY
+from setcorr.kernels.table import Table
+from setcorr.model.tape import Floats, Integers, Tape
+from setcorr.sets.grid import Grid
+from setcorr.store.cells import Axis
+
+ARRAYS = ("cell", "lower", "upper", "slope", "offset", "directions")
+
+
+@dataclass(frozen=True)
+class Cover:
+    """Pieces in the order of their cells; `kernels.table` describes the arrays."""
+
+    grid: Grid
+    shocks: int
+    cell: Integers  # by piece: shock * grid.size + its state cell
+    lower: Floats
+    upper: Floats
+    slope: Floats
+    offset: Floats
+    directions: Floats
+
+    @classmethod
+    def whole(cls, grid: Grid, tapes: Sequence[Tape], variables: int) -> "Cover":
+        """The declared bounds, in every shock."""
+        lower = np.zeros((len(tapes), max(tape.kept for tape in tapes)))
+        upper = np.zeros_like(lower)
+        for shock, tape in enumerate(tapes):
+            lower[shock, : tape.kept] = tape.lower[: tape.kept]
+            upper[shock, : tape.kept] = tape.upper[: tape.kept]
+        one_cell = replace(grid, strides=tuple(axis.cells for axis in grid.states))
+        slope = np.zeros((len(tapes), 0, len(grid.states)))
+        bare = cls(
+            one_cell,
+            len(tapes),
+            np.arange(len(tapes)),
+            lower,
+            upper,
+            slope,
+            np.zeros((len(tapes), 0)),
+            np.zeros((0, variables)),
+        )
+        return bare.with_directions(np.eye(variables)).on(grid)
+
+    def __len__(self) -> int:
+        return len(self.cell)
+
+    @property
+    def states(self) -> int:
+        return len(self.grid.states)
+
+    @property
+    def variables(self) -> int:
+        return self.directions.shape[1]
+
+    @cached_property
+    def table(self) -> Table:
+        charts = [(self.grid.states, self.grid.strides)] * self.shocks
+        pieces = (self.lower, self.upper, self.slope, self.offset, self.directions)
+        return make_table(charts, self.states, self.cell, *pieces)
+
+    def span(self, shock: int) -> tuple[int, int]:
+        """The first of a shock's pieces, and one past its last."""
+        start, size = self.table.start, self.grid.size
+        return int(start[shock * size]), int(start[(shock + 1) * size])
+
+    def take(self, pieces: Integers) -> "Cover":
+        return replace(self, **{n: getattr(self, n).take(pieces, axis=0) for n in ARRAYS[:-1]})
+
+    def on(self, grid: Grid) -> "Cover":
+        """The same set, cut along the cells of another grid over the same bounds."""
+        parent, index = np.arange(len(self)), np.zeros(len(self), np.int64)
+        places: list[Integers] = []
+        for state, edges in enumerate(grid.edges):
+            lower, upper = self.lower[parent, state], self.upper[parent, state]
+            first = np.clip(np.searchsorted(edges, lower, "right") - 1, 0, len(edges) - 2)
+            counts = np.maximum(np.searchsorted(edges, upper, "left") - first, 1)
+            chosen = np.repeat(np.arange(len(parent)), counts)
+            place = (first - np.cumsum(counts) + counts)[chosen] + np.arange(len(chosen))
+            parent, index = parent[chosen], index[chosen] * (len(edges) - 1) + place
+            places = [*(earlier[chosen] for earlier in places), place]
+        cell = self.cell[parent] // self.grid.size * grid.size + index
+        order = np.argsort(cell, kind="stable")
+        cut = replace(self.take(parent[order]), grid=grid, cell=cell[order])
+        for state, (edges, place) in enumerate(zip(grid.edges, places, strict=True)):
+            np.maximum(cut.lower[:, state], edges[place[order]], out=cut.lower[:, state])
+            np.minimum(cut.upper[:, state], edges[place[order] + 1], out=cut.upper[:, state])
+        return cut
+
+    def with_directions(self, directions: Floats) -> "Cover":
+        """The same set, with a pair of level faces for each further direction."""
+        both = np.stack([directions, -directions], axis=1).reshape(-1, self.variables) + 0.0
+        level = np.zeros((len(self), len(both), self.states))
+        return replace(
+            self,
+            slope=np.concatenate([self.slope, level], axis=1),
+            offset=np.concatenate([self.offset, self._supports(both)], axis=1),
+            directions=np.concatenate([self.directions, both]),
+        )
+
+    def with_faces(self, count: int) -> "Cover":
+        slope, offset = self.slope[:, :count].copy(), self.offset[:, :count].copy()
+        return replace(self, slope=slope, offset=offset, directions=self.directions[:count])
+
+    def levelled(self) -> "Cover":
+        """Each face replaced by the box's own where that is lower at the centre."""
+        supports = self._supports(self.directions)
+        better = supports < self.heights
+        slope = np.where(better[..., None], 0.0, self.slope)
+        return replace(self, slope=slope, offset=np.where(better, supports, self.offset))
+
+    @cached_property
+    def heights(self) -> Floats:
+        """By piece and face, the face's value at the centre of the piece's states."""
+        heights = self.offset.copy()
+        for state in range(self.states):
+            centre = 0.5 * (self.lower[:, state] + self.upper[:, state])
+            heights += self.slope[:, :, state] * centre[:, None]
+        return heights
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """By piece and set variable, the range at the centre of the piece's states."""
+        own = slice(self.states, self.states + self.variables)
+        heights = self.heights[:, : 2 * self.variables]
+        lower = np.maximum(-heights[:, 1::2], self.lower[:, own])
+        return lower, np.maximum(np.minimum(heights[:, 0::2], self.upper[:, own]), lower)
+
+    def _supports(self, directions: Floats) -> Floats:
+        total = np.zeros((len(self), len(directions)))
+        magnitude = np.zeros_like(total)
+        for variable, weights in enumerate(directions.T, start=self.states):
+            ends = np.where(weights > 0, self.upper[:, variable, None], self.lower[:, variable, None])
+            total += weights * ends
+            magnitude += np.abs(weights * ends)
+        return total + (magnitude * (EPS * (self.variables + 3)) + TINY)
+
+
+def make_table(
+    charts: Sequence[tuple[Sequence[Axis], Sequence[int]]],
+    states: int,
+    cell: Integers,
+    lower: Floats,
+    upper: Floats,
+    slope: Floats,
+    offset: Floats,
+    directions: Floats,
+) -> Table:
+    """Each chart is its axes and their strides; one with fewer than `states` is padded."""
+    origin, step = np.zeros((len(charts), states)), np.ones((len(charts), states))
+    slack, cells = np.zeros_like(origin), np.ones((len(charts), states), np.int64)
+    for chart, (axes, strides) in enumerate(charts):
+        for state, (axis, stride) in enumerate(zip(axes, strides, strict=True)):
+            length = (axis.upper - axis.lower) / axis.cells * stride
+            origin[chart, state], step[chart, state] = axis.lower, length
+            slack[chart, state] = 16 * EPS * (abs(axis.lower) + abs(axis.upper)) / length
+            cells[chart, state] = -(-axis.cells // stride)
+    first_cell = np.append(0, np.cumsum(cells.prod(axis=1)))
+    start = np.append(0, np.cumsum(np.bincount(cell, minlength=first_cell[-1])))
+    return Table(
+        origin, step, slack, cells, first_cell, start, lower, upper, slope, offset, directions
+    )

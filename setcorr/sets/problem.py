@@ -1,0 +1,60 @@
+"""A model made ready for the kernels: a tape per shock, and the sets of its functions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from setcorr.kernels.table import Table
+from setcorr.model.model import Model
+from setcorr.model.tape import Tape
+from setcorr.model.taping import PLACEHOLDER, write_tape
+from setcorr.sets.cover import Cover, make_table
+from setcorr.sets.grid import Grid
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Model
+    tapes: tuple[Tape, ...]
+    functions: Table
+    solved: Mapping[str, Cover]
+    tilted: bool
+
+    @classmethod
+    def of(cls, model: Model, grid: Grid, tilted: bool, solved: Mapping[str, Cover]) -> "Problem":
+        """`solved` holds the set of each function's model."""
+        keys = [(name, shock) for name, cover in solved.items() for shock in range(cover.shocks)]
+        charts = {key: chart for chart, key in enumerate(keys)}
+        states = max((cover.states for cover in solved.values()), default=0)
+        names = [axis.name for axis in grid.variables] or [PLACEHOLDER]
+        tapes = (write_tape(model, z, names, charts, states) for z in range(model.shock_count))
+        return cls(model, tuple(tapes), _function_table(model, solved, states), solved, tilted)
+
+    def whole(self, grid: Grid) -> Cover:
+        return Cover.whole(grid, self.tapes, max(len(grid.variables), 1))
+
+    @property
+    def test_cost(self) -> float:
+        """Roughly the microseconds of one box test. Budgets use it, since a clock would differ."""
+        tape = max(self.tapes, key=lambda tape: tape.columns)
+        return 1.0 + 0.015 * tape.columns**2 + 0.002 * len(tape.form)
+
+
+def _function_table(model: Model, solved: Mapping[str, Cover], states: int) -> Table:
+    """One table for all functions, with each one's variable as the only set variable."""
+    total = sum(len(cover) for cover in solved.values())
+    lower, upper = np.zeros((total, states + 1)), np.zeros((total, states + 1))
+    slope, offset = np.zeros((total, 2, states)), np.zeros((total, 2))
+    cell, charts, first, first_cell = np.zeros(total, np.int64), [], 0, 0
+    for name, cover in solved.items():
+        variable = [axis.name for axis in cover.grid.variables].index(model.functions[name].variable)
+        rows, faces = slice(first, first + len(cover)), slice(2 * variable, 2 * variable + 2)
+        for ours, theirs in ((lower, cover.lower), (upper, cover.upper)):
+            ours[rows, : cover.states] = theirs[:, : cover.states]
+            ours[rows, states] = theirs[:, cover.states + variable]
+        slope[rows, :, : cover.states], offset[rows] = cover.slope[:, faces], cover.offset[:, faces]
+        cell[rows] = cover.cell + first_cell
+        charts += [(cover.grid.states, cover.grid.strides)] * cover.shocks
+        first, first_cell = rows.stop, first_cell + cover.shocks * cover.grid.size
+    return make_table(charts, states, cell, lower, upper, slope, offset, np.array([[1.0], [-1.0]]))
