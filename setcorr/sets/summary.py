@@ -136,9 +136,7 @@ class Summary:
         return ", ".join([f"shock {region.shock}", *intervals])
 
     def __str__(self) -> str:
-        return "\n".join(
-            f"{label:<9}" + text.replace("\n", "\n" + " " * 9) for label, text in self.rows()
-        )
+        return aligned(self.rows())
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -150,6 +148,12 @@ class Summary:
             for label, text in self.rows()
         )
         return f"<table>{''.join(rows)}</table>"
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
+    """Labels with their texts in a column; rows without text are left out."""
+    lines = (f"{label:<9}" + text.replace("\n", "\n" + " " * 9) for label, text in rows if text)
+    return "\n".join(lines)
 
 
 def summarise(name: str, cells: CellSource, record: Record) -> Summary:

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from setcorr.sets.result import Result
+from setcorr.sets.summary import aligned
 from setcorr.store.reading import Store
 
 _LONGEST = 300
@@ -14,15 +15,15 @@ def overview(path: str | os.PathLike[str], verify: bool = False) -> tuple[dict[s
     store = Store(path)
     with store.parsing():
         attributes, model = store.attributes, store.attributes.get("model", {})
-        if store.kind == "set":
+        if store.kind == "policy":
+            data, rows = _of_policy(store)
+        else:
             summary = Result.open(store).summary()
             data, rows = summary.as_dict(), summary.rows()
-        else:
-            data, rows = _of_other_kind(store)
         extras = {
             "description": model.get("description", ""),
             "parameters": model.get("parameters", {}),
-            "settings": attributes.get("settings", {}),
+            "settings": attributes.get("record", attributes).get("settings", {}),
         }
         data |= extras | {key: attributes[key] for key in ("kind", "format_version", "versions")}
         rows.insert(1, ("", " ".join(extras["description"].split())))
@@ -33,22 +34,40 @@ def overview(path: str | os.PathLike[str], verify: bool = False) -> tuple[dict[s
         data["verified_chunks"] = store.verify()
         made += f"; all {data['verified_chunks']:,} chunks are intact"
     rows.append(("Store", f"a {store.kind}, {made}"))
-    lines = (f"{label:<9}" + text.replace("\n", "\n" + " " * 9) for label, text in rows if text)
-    return data, "\n".join(lines)
+    return data, aligned(rows)
 
 
-def _of_other_kind(store: Store) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    shown_apart = {"model", "arrays", "format", "format_version", "kind", "versions", "settings"}
-    facts = {key: value for key, value in store.attributes.items() if key not in shown_apart}
-    name = str(store.attributes.get("model", {}).get("name", ""))
-    rows = [(f"{key.capitalize()} ", _pairs(value)) for key, value in facts.items()]
-    return {"model": name, **facts}, [("Model", name), *rows]
+def _of_policy(store: Store) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    attributes = store.attributes
+    name, record = attributes["model"]["name"], attributes["record"]
+    states = [
+        f"{a['name']} in [{a['lower']:.6g}, {a['upper']:.6g}] on {a['points']} {a['basis']} points"
+        for a in attributes["states"]
+    ]
+    errors = [
+        f"{_error(record[key]['largest'])} at most, {_error(record[key]['mean'])} on average {where}"
+        for key, where in (("errors", "over the domain"), ("path_errors", "along a path"))
+    ]
+    rows = [
+        ("Model", name),
+        ("Policy", "One equilibrium, as a function. Unlike a set, it is not certified."),
+        ("States", "\n".join(states)),
+        ("Unknowns", _cut(", ".join(attributes["unknowns"]))),
+        ("Errors", "\n".join(errors)),
+        ("Run", f"{record['seconds']:,.1f} s"),
+    ]
+    facts = {"model": name, "states": attributes["states"], "unknowns": attributes["unknowns"]}
+    return facts | record, rows
 
 
-def _pairs(values: Any) -> str:
-    if not isinstance(values, dict):
-        text = f"{values:.6g}" if isinstance(values, float) else str(values)
-    else:
-        parts = {k: f"({_pairs(v)})" if isinstance(v, dict) else v for k, v in values.items()}
-        text = ", ".join(f"{k} = {v}" for k, v in parts.items() if v not in (None, "()"))
+def _error(size: float | None) -> str:
+    return "unknown" if size is None else f"{size:.2g}"
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    parts = {k: f"({_pairs(v)})" if isinstance(v, dict) else v for k, v in values.items()}
+    return _cut(", ".join(f"{k} = {v}" for k, v in parts.items() if v not in (None, "()")))
+
+
+def _cut(text: str) -> str:
     return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}... (all with --json)"

@@ -66,6 +66,16 @@ def test_plot_with_overlays(run, tmp_path, name, start):
     assert (tmp_path / name).read_bytes().startswith(start)
 
 
+def test_a_policys_store(run):
+    setcorr.solve_policy(setcorr.load_model("brock_mirman")).save("policy.zarr")
+    assert "k in [0.05, 0.5]" in run("info policy.zarr")[1]
+    assert json.loads(run("info policy.zarr --json")[1])["kind"] == "policy"
+    values = json.loads(run("query policy.zarr k=0.2 --json")[1])["values"]
+    assert values["m"] == pytest.approx(0.36 / ((1 - 0.36 * 0.95) * 0.2), rel=1e-6)
+    assert "holds a policy, not a set" in run("plot policy.zarr")[2]
+    assert "cannot be drawn on this set" in run("plot curve.zarr --overlay policy.zarr")[2]
+
+
 def test_outputs_are_replaced_only_with_force(run, tmp_path):
     page = tmp_path / "curve.html"
     page.write_text("mine")
