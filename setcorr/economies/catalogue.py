@@ -9,10 +9,10 @@ import inspect
 import os
 import pkgutil
 from collections.abc import Callable, Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+from setcorr.economies import families
 from setcorr.errors import ModelError, suggestion
 from setcorr.model import limits
 from setcorr.model.fields import (
@@ -36,7 +36,6 @@ from setcorr.model.toml_reader import read_fields
 Builder = Callable[..., Model]
 
 _FILES = Path(__file__).parent / "models"
-_FAMILIES = Path(__file__).parent / "families"
 
 
 def load_model(
@@ -104,11 +103,10 @@ def _files() -> dict[str, Path]:
     return {path.stem: path for path in _FILES.glob("*.toml")}
 
 
-@cache
 def _builders() -> dict[str, Builder]:
     builders: dict[str, Builder] = {}
-    for family in pkgutil.iter_modules([str(_FAMILIES)]):
-        module = importlib.import_module(f"{__package__}.families.{family.name}")
+    for family in pkgutil.iter_modules(families.__path__):
+        module = importlib.import_module(f"{families.__name__}.{family.name}")
         builders |= getattr(module, "BUILT_IN", {})
     return builders
 

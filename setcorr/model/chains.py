@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from setcorr.errors import ModelError
+from setcorr.errors import ModelError, suggestion
 from setcorr.model import discretisation, limits
 from setcorr.model.constants import Constant, fold
 from setcorr.model.fields import Fields, entry, located, require_keys, require_known, require_list
@@ -69,6 +69,7 @@ def read_values(
         if key == "transition":
             continue
         with entry(place, key):
+            _refuse_misspelt_keyword(key, written)
             require_list(written, f"{key} = [0.9, 1.1], one value per shock")
             limits.require_at_most(len(written), most, "shocks", _FEWER)
             if not written:
@@ -81,6 +82,13 @@ def read_values(
                     "name one value per shock, or put independent chains in subtables."
                 )
     return values
+
+
+def _refuse_misspelt_keyword(key: str, written: Any) -> None:
+    is_matrix = isinstance(written, list) and any(isinstance(row, list) for row in written)
+    if is_matrix or (isinstance(written, str) and written.lower().endswith((".csv", ".txt"))):
+        hint = suggestion(key, ["transition"] if is_matrix else ["file", "transition"])
+        raise ModelError(f"a shock takes one list of values, not a matrix or a file. {hint}")
 
 
 def positive(row: list[Constant]) -> Successors:
@@ -148,6 +156,8 @@ def _discretised_chain(name: str, table: Fields, parameters: Parameters) -> Chai
 
 
 def _product(slow: Chain, fast: Chain) -> Chain:
+    if len(slow) == 1 and not slow.values:
+        return fast
     count = len(fast)
     values = {
         name: [v for v in column for _ in range(count)] for name, column in slow.values.items()

@@ -54,7 +54,8 @@ def fold(operator: str, arguments: Sequence[Constant]) -> Constant:
 
 def between(low: Fraction, high: Fraction) -> Constant:
     """A constant from its ends, rounded outward if they have too many digits."""
-    if max(-low, high) >= _LARGEST:
+    bits = max(low.numerator.bit_length(), high.numerator.bit_length())
+    if bits >= sys.float_info.max_exp and max(-low, high) >= _LARGEST:
         raise _too_large()
     if max(low.denominator, high.denominator).bit_length() > _MOST_EXACT_BITS:
         scale = 1 << (_MOST_EXACT_BITS // 2)
@@ -69,15 +70,24 @@ def _too_large() -> ModelError:
     return ModelError("a constant is beyond the range of floating point. Rescale the model.")
 
 
+def _add(a: Constant, b: Constant) -> Constant:
+    low = a.low + b.low
+    return between(low, low if a.low is a.high and b.low is b.high else a.high + b.high)
+
+
 def _multiply(a: Constant, b: Constant) -> Constant:
-    products = [x * y for x in {a.low, a.high} for y in {b.low, b.high}]
+    if a.low is a.high and b.low is b.high:
+        product = a.low * b.low
+        return between(product, product)
+    products = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
     return between(min(products), max(products))
 
 
 def _invert(a: Constant) -> Constant:
     if a.low <= 0 <= a.high:
         raise ModelError("division by a constant that is zero. Check the parameters.")
-    return between(1 / a.high, 1 / a.low)
+    low = 1 / a.high
+    return between(low, low if a.low is a.high else 1 / a.low)
 
 
 def _absolute(a: Constant) -> Constant:
@@ -163,7 +173,7 @@ def _sqrt(a: Constant) -> Constant:
 
 
 _BINARY: dict[str, Callable[[Constant, Constant], Constant]] = {
-    "+": lambda a, b: between(a.low + b.low, a.high + b.high),
+    "+": _add,
     "*": _multiply,
     "^": _power,
     "min": lambda a, b: Constant(min(a.low, b.low), min(a.high, b.high)),

@@ -1,14 +1,17 @@
-"""The names that a model declares, and the bounds of its unknowns."""
+"""The names that a model declares, its size, and the bounds of its unknowns."""
 
 import math
+import re
 from typing import Any
 
 from setcorr.errors import ModelError
+from setcorr.model import limits
 from setcorr.model.chains import shock_names
 from setcorr.model.fields import Fields, described, entry
 from setcorr.model.parameters import Parameters
 from setcorr.model.parser import NAME, RESERVED
 
+_SMALLER = "Use a smaller model."
 _KINDS = {
     "parameters": "parameter",
     "shocks": "shock",
@@ -22,13 +25,30 @@ _KINDS = {
 def declared_kinds(fields: Fields) -> dict[str, str]:
     """What each name is: a parameter, shock, state, variable, function or definition."""
     kinds: dict[str, str] = {}
+    unknowns = len(fields["states"]) + len(fields["variables"])
+    limits.require_at_most(unknowns, limits.UNKNOWNS, "states and variables", _SMALLER)
     for table, kind in _KINDS.items():
         entries = fields.get(table, {})
         for name in shock_names(entries) if table == "shocks" else entries:
             with entry(table, name):
                 _check_name(name, kinds)
             kinds[name] = kind
+    limits.require_at_most(len(kinds), limits.NAMES, "names", _SMALLER)
     return kinds
+
+
+def check_size(fields: Fields, most_successors: int) -> None:
+    """Refuse equations that are too long, before any time goes into parsing them."""
+    tables = [fields.get(table, {}) for table in ("definitions", "equations", "terminal")]
+    text = "\n".join(str(value) for table in tables for value in table.values())
+    things = "characters of definitions and equations"
+    limits.require_at_most(len(text), limits.EQUATION_CHARACTERS, things, _SMALLER)
+    limits.require_at_most(
+        len(re.findall(r"[\w.]++|[-+*/^]", text)) * (1 + most_successors),
+        limits.PERIOD_TERMS,
+        "terms in one period, with the definitions and equations written out for each successor,",
+        "Use fewer shocks or shorter equations.",
+    )
 
 
 def _check_name(name: str, kinds: dict[str, str]) -> None:

@@ -9,6 +9,9 @@ from setcorr.model.probabilities import normalised
 
 Matrix = list[list[Constant]]
 
+_EXACT_BITS = 2048
+_WEIGHT_BITS = 96
+
 
 def even_points(
     points: int, rho: Constant, sigma: Constant, mean: Constant, span: Constant
@@ -22,17 +25,32 @@ def even_points(
 
 def rouwenhorst(points: int, rho: Constant) -> Matrix:
     """Shock i is the count of heads among coins that each keep their face with (1 + rho)/2."""
-    low = _coin_counts(points, (1 + rho.low) / 2, (1 - rho.high) / 2)
-    high = low
-    if rho.exact is None:
-        high = _coin_counts(points, (1 + rho.high) / 2, (1 - rho.low) / 2)
-    return [list(map(between, *rows)) for rows in zip(low, high, strict=True)]
+    coins = points - 1
+    if rho.exact is not None and coins * (2 * rho.low.denominator).bit_length() <= _EXACT_BITS:
+        whole, lean = rho.low.denominator, rho.low.numerator
+        total = (2 * whole) ** coins
+        counts = _coin_counts(points, whole + lean, whole - lean)
+        return [[Constant.of(Fraction(count, total)) for count in row] for row in counts]
+    # Every count grows with both weights, so rounding them outward encloses the matrix.
+    half = 1 << (_WEIGHT_BITS - 1)
+    least, most = math.floor(rho.low * half), math.ceil(rho.high * half)
+    low = _coin_counts(points, half + least, half - most)
+    high = _coin_counts(points, half + most, half - least)
+    return [
+        [_enclosed(a, b, _WEIGHT_BITS * coins) for a, b in zip(*rows, strict=True)]
+        for rows in zip(low, high, strict=True)
+    ]
 
 
-def _coin_counts(points: int, keep: Fraction, flip: Fraction) -> list[list[Fraction]]:
-    scale = math.lcm(keep.denominator, flip.denominator)
-    kept, flipped = int(keep * scale), int(flip * scale)
-    # Row i holds the coefficients of (flip + keep*x)^i * (keep + flip*x)^(points - 1 - i).
+def _enclosed(low: int, high: int, bits: int) -> Constant:
+    """From low/2^bits to high/2^bits, rounded outward to few digits."""
+    dropped = min(max(low.bit_length() - _WEIGHT_BITS, 0), bits)
+    scale = 1 << (bits - dropped)
+    return between(Fraction(low >> dropped, scale), Fraction(-(-high >> dropped), scale))
+
+
+def _coin_counts(points: int, kept: int, flipped: int) -> list[list[int]]:
+    # Row i holds the coefficients of (flipped + kept*x)^i * (kept + flipped*x)^(coins - i).
     coins = points - 1
     row = [math.comb(coins, j) * flipped**j * kept ** (coins - j) for j in range(points)]
     rows = [row]
@@ -42,8 +60,7 @@ def _coin_counts(points: int, keep: Fraction, flip: Fraction) -> list[list[Fract
             quotient.append((coefficient - flipped * quotient[-1]) // kept)
         row = [kept * a + flipped * b for a, b in zip(quotient, [*quotient[1:], 0], strict=True)]
         rows.append(row)
-    total = scale**coins
-    return [[Fraction(count, total) for count in row] for row in rows]
+    return rows
 
 
 def tauchen(points: int, rho: Constant, span: Constant) -> Matrix:

@@ -120,6 +120,9 @@ def fraction_value(number: Fraction) -> Value:
         raise ModelError("a number has too many digits. Round it, or rescale the model.")
     if abs(number) < _LARGEST_INTEGER and Fraction(repr(float(number))) == number:
         return float(number)
+    shift = len(str(number.denominator)) - 1
+    if shift > 200:  # the quotient may be within floating point's range while its parts are not
+        return f"{number.numerator}e-{shift}/{number.denominator}e-{shift}"
     return str(number)
 
 

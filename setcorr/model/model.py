@@ -8,7 +8,7 @@ from typing import Any
 from setcorr.errors import ModelError, suggestion
 from setcorr.model import display, limits
 from setcorr.model.constants import Constant
-from setcorr.model.declarations import declared_kinds, read_bounds
+from setcorr.model.declarations import check_size, declared_kinds, read_bounds
 from setcorr.model.events import read_events
 from setcorr.model.fields import (
     Fields,
@@ -221,11 +221,9 @@ class Model:
             raise ModelError("there is nothing to solve for. Add [states] or [variables].")
         if not self.fields["equations"]:
             raise ModelError('there are no equations. Add [equations], with lines name = "a = b".')
-        tables = [self.fields.get(table, {}) for table in ("definitions", "equations", "terminal")]
-        length = sum(len(str(text)) for table in tables for text in table.values())
-        things = "characters of definitions and equations"
-        limits.require_at_most(length, limits.EQUATION_CHARACTERS, things, "Use a smaller model.")
-        self.definitions = in_dependency_order("definitions", tables[0], self.functions)
+        check_size(self.fields, max(map(len, self._events.successors)))
+        written = self.fields["definitions"]
+        self.definitions = in_dependency_order("definitions", written, self.functions)
         self.conditions, self.terminal = self._parsed("equations"), self._parsed("terminal")
 
     def _parsed(self, table: str) -> dict[str, Condition]:

@@ -30,7 +30,11 @@ class Parameters:
             return self.evaluate(expression_of(value))
         key = (type(value), value)
         if key not in self._known:
-            self._known[key] = self.evaluate(expression_of(value))
+            plain_float = isinstance(value, float) and math.isfinite(value)
+            found = (
+                Constant.of(float(value)) if plain_float else self.evaluate(expression_of(value))
+            )
+            self._known[key] = found
         return self._known[key]
 
     def whole(self, value: Any, least: int, most: int) -> int:

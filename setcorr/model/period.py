@@ -4,7 +4,6 @@ from collections.abc import Generator, Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from setcorr.errors import ModelError
-from setcorr.model import limits
 from setcorr.model.constants import Constant
 from setcorr.model.graph import Graph
 from setcorr.model.syntax import (
@@ -92,10 +91,9 @@ class Period:
         self, name: str, condition: Condition, successor: int | None, tomorrow: bool = False
     ) -> Row:
         try:
-            sides = tuple(self.node(side, successor, tomorrow) for side in condition.sides)
+            sides = tuple(self._written(side, successor, tomorrow) for side in condition.sides)
         except ModelError as error:
-            place = self._place(name, condition, successor, tomorrow)
-            raise ModelError(f"{place}: {error}") from None
+            raise self._error(self._place(name, condition, successor, tomorrow), error) from None
         return Row(name, condition.relation, sides, successor)
 
     def unknown(self, name: str, lead: bool = False, successor: int | None = None) -> Unknown:
@@ -115,6 +113,17 @@ class Period:
         self, expression: Expression, successor: int | None = None, tomorrow: bool = False
     ) -> int:
         """The node of an expression; `tomorrow` moves a static one a period ahead."""
+        try:
+            return self._written(expression, successor, tomorrow)
+        except ModelError as error:
+            place = "".join(f"[definitions] {name}, " for name in self._open_definitions[-1:])
+            shock = self._dated(tomorrow, successor)
+            raise self._error(f"{place}in shock {shock}", error) from None
+
+    def _error(self, place: str, error: ModelError) -> ModelError:
+        return ModelError(": ".join(filter(None, (self.model.source, place, str(error)))))
+
+    def _written(self, expression: Expression, successor: int | None, tomorrow: bool) -> int:
         self._open_definitions.clear()
         steps = [self._step(expression, successor, tomorrow)]
         result: int | None = None
@@ -195,7 +204,7 @@ class Period:
     def _place(self, name: str, condition: Condition, successor: int | None, tomorrow: bool) -> str:
         model = self.model
         table = "terminal" if model.terminal.get(name) is condition else "equations"
-        place = f"{model.source}: " * bool(model.source) + f"[{table}] {name}"
+        place = f"[{table}] {name}"
         if self._open_definitions:
             place += f", through [definitions] {self._open_definitions[-1]}"
         if model.shock_count > 1:
@@ -215,13 +224,6 @@ def check_periods(model: "Model", shocks: Iterable[int]) -> None:
     sides = [side for c in (model.conditions | model.terminal).values() for side in c.sides]
     size = sum(
         1 for expression in (*model.definitions.values(), *sides) for _ in parts_of(expression)
-    )
-    most_successors = max(len(model.successors(shock)) for shock in range(model.shock_count))
-    limits.require_at_most(
-        size * (1 + most_successors),
-        limits.PERIOD_TERMS,
-        "terms in one period, with the definitions and equations written out for each successor,",
-        "Use fewer shocks or shorter equations.",
     )
     work = 0
     for shock in shocks:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from setcorr.errors import ModelError, SetcorrWarning
-from setcorr.model.constants import Constant, between, fold
+from setcorr.model.constants import Constant, fold
 from setcorr.model.fields import fraction_value, located
 from setcorr.model.parameters import Parameters
 
@@ -67,10 +67,12 @@ def _probability(value: Any, parameters: Parameters) -> Constant:
 
 
 def _total(row: list[Constant]) -> Constant:
-    return fold("+", [between(Fraction(0), Fraction(0)), *(p for p in row if p.high)])
+    return fold("+", [p for p in row if p.high] or [Constant.of(0)])
 
 
 def _miss(total: Constant) -> Fraction:
+    if total.exact == 1:
+        return Fraction(0)
     return max(total.low - 1, 1 - total.high, Fraction(0))
 
 

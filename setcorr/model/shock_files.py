@@ -9,7 +9,7 @@ from setcorr.model import limits
 from setcorr.model.chains import is_discretised
 from setcorr.model.fields import Fields, Value, entry
 from setcorr.model.parser import NAME, RESERVED
-from setcorr.model.tables import Table, parse_table
+from setcorr.model.tables import Table, counts_up, parse_table
 from setcorr.model.text_files import read_text
 
 _PREFIXES = ("to", "transition", "next", "probability", "prob", "", "p")
@@ -71,6 +71,7 @@ def _columns(file: Table, wanted: list[str], with_transition: bool) -> Fields:
     """One row per shock: the values by name, and the probabilities of each next shock."""
     names = [name for name in file.names if name in wanted or file.has_numbers(name)]
     spare = [name for name in names if name not in wanted]
+    values = {name: file.exact(name) for name in names if name in wanted}
     order = _row_order(file, spare)
     columns: Fields = {}
     taken = _transition_columns(file, spare) if with_transition else []
@@ -80,8 +81,8 @@ def _columns(file: Table, wanted: list[str], with_transition: bool) -> Fields:
         if name.startswith("#"):
             raise ModelError(f"{file.source}: a column has no name. Put the names above the rows.")
         if NAME.fullmatch(name) and (name in wanted or not _NUMBERED.fullmatch(name)):
-            values = file.exact(name)
-            columns[name] = [values[row] for row in order]
+            column = values.get(name) or file.exact(name)
+            columns[name] = [column[row] for row in order]
     if taken:
         rows = _by_row(file, taken)
         independent = len(taken) == 1 and len(file) > 1
@@ -99,7 +100,7 @@ def _row_order(file: Table, spare: list[str]) -> list[int]:
     for name in spare:
         if _is_row_number(name, spare):
             numbers = file.floats(name)
-            if not _counts(sorted(numbers)):
+            if not counts_up(sorted(numbers)):
                 raise ModelError(
                     f"{file.source}: column {name} does not number the rows. "
                     "Count the shocks from 0, or give the column a name that the model uses."
@@ -108,15 +109,11 @@ def _row_order(file: Table, spare: list[str]) -> list[int]:
     return rows
 
 
-def _counts(numbers: list[Any]) -> bool:
-    return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
-
-
 def _transition_columns(file: Table, spare: list[str]) -> list[str]:
     matches = [match for name in spare if (match := _NUMBERED.fullmatch(name))]
     for prefix in _PREFIXES:
         group = {int(match[2]): match[0] for match in matches if match[1].lower() == prefix}
-        if len(group) == len(file) and _counts(sorted(group)):
+        if len(group) == len(file) and counts_up(sorted(group)):
             return [group[number] for number in sorted(group)]
     for name in spare:
         if name.casefold() in ("probability", "prob"):
@@ -142,8 +139,10 @@ def _by_row(file: Table, names: list[str]) -> list[list[Value]]:
 def _matrix(file: Table) -> list[Any]:
     """A bare matrix, with any numbering of its rows and columns taken off."""
     rows = _by_row(file, [name for name in file.names if file.has_numbers(name)])
-    if len(rows) == len(rows[0]) + 1 and _counts(rows[0]):
+    if not rows:
+        raise ModelError(f"{file.source}: no rows of numbers. Give one row per shock.")
+    if len(rows) == len(rows[0]) + 1 and counts_up(rows[0]):
         rows = rows[1:]
-    if len(rows[0]) == len(rows) + 1 and _counts([row[0] for row in rows]) and len(rows) > 1:
+    if len(rows[0]) == len(rows) + 1 and counts_up([row[0] for row in rows]) and len(rows) > 1:
         rows = [row[1:] for row in rows]
     return rows[0] if len(rows) == 1 else rows

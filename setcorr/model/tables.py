@@ -13,13 +13,14 @@ from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from setcorr.errors import InputError, suggestion
+from setcorr.errors import InputError
 from setcorr.model import limits
 from setcorr.model.fields import Value, decimal_value, shortened
 from setcorr.model.text_files import INVISIBLE, MINUS_SIGNS, read_text
 
 _DELIMITERS = ",;\t| "
 _SAMPLE_ROWS = 200
+_SUMMARIES = ("total", "totals", "grand total", "sum")
 _CLEANED = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-")
     | dict.fromkeys(INVISIBLE, "")
@@ -68,9 +69,9 @@ class Table:
         """A column as a model takes it: floats, and text for what no float prints as (1/3)."""
         if name not in self.cells:
             found = ", ".join(shortened(other, 20) for other in self.names[:30])
-            close = suggestion(name, self.names)
-            remedy = "Rename the column meant" if close.startswith("Did") else "Add it"
-            raise InputError(f"{self.source}: no column '{name}' among {found}. {remedy}.")
+            raise InputError(
+                f"{self.source}: no column '{name}' among {found}. Add it, or correct its heading."
+            )
         values = []
         for line, cell in zip(self.lines, self.cells[name], strict=True):
             try:
@@ -184,7 +185,7 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
 
 
 def _numeric_columns(row: _Row) -> tuple[int, ...]:
-    if row.cells[0].startswith("#"):
+    if re.match(r"#(?![A-Z]+[/!?])", row.cells[0]):  # a comment, unlike a spreadsheet's #DIV/0!
         return ()
     return tuple(index for index, cell in enumerate(row.cells) if _NUMBER.fullmatch(cell))
 
@@ -219,8 +220,20 @@ def _header(above: Sequence[_Row], numeric: Sequence[int], spellings: _Spellings
         wide = len(_headings(row)) > numeric[-1]
         return wide, spellings.count(row), not _numeric_columns(row), row.line
 
-    candidates = [row for row in above if not row.cells[0].startswith("sep=")]
+    candidates = [row for row in above if spellings.count(row) or _may_be_header(row)]
     return max(candidates, key=merit, default=None)
+
+
+def _may_be_header(row: _Row) -> bool:
+    """Its only numbers, if any, count the columns; otherwise it is data with a fault."""
+    numbers = [row.cells[index] for index in _numeric_columns(row)]
+    return not row.cells[0].startswith("sep=") and counts_up(numbers)
+
+
+def counts_up(numbers: Sequence[Value]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    written = [str(number).removesuffix(".0") for number in numbers]
+    return any(written == [str(first + i) for i in range(len(written))] for first in (0, 1))
 
 
 def _body(text: str, layout: _Layout) -> list[_Row]:
@@ -239,8 +252,7 @@ def _body(text: str, layout: _Layout) -> list[_Row]:
 
 
 def _is_footnote(row: _Row) -> bool:
-    in_words = re.match(r"[^\W\d]{2,}:? +\S", " ".join(row.cells[:2]))
-    return bool(in_words) and " " in row.cells[0] and not _numeric_columns(row)
+    return bool(re.match(r"[^\W\d]{2,}+:? +\S", row.cells[0])) and not _numeric_columns(row)
 
 
 def _table(source: str, layout: _Layout, rows: list[_Row], spellings: _Spellings) -> Table:
@@ -249,6 +261,10 @@ def _table(source: str, layout: _Layout, rows: list[_Row], spellings: _Spellings
     if len(headings) == 1 and width > 1 and not spellings.of(headings[0]):
         headings = []  # a title over a bare matrix
     for row in rows:
+        if row.cells[0].casefold().rstrip(":") in _SUMMARIES:
+            raise InputError(
+                f"{source}, line {row.line}: '{row.cells[0]}' sums up other rows. Remove the row."
+            )
         if headings and len(row.cells) > len(headings):
             raise InputError(
                 f"{source}, line {row.line}: {len(row.cells)} cells under {len(headings)} "

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import unicodedata
 import warnings
 from pathlib import Path
@@ -20,6 +21,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_FENCE = re.compile(r"^```\w*+[ \t]*+$", re.MULTILINE)  # copied along from a Markdown page
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a spreadsheet, a Word document or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel or Word document",
@@ -65,7 +68,7 @@ def decode(data: bytes, source: str) -> str:
     if "\0" in text:
         raise _not_text(source)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", _FENCE.sub("", text))
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -81,9 +84,15 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, source: str) -> str:
-    text = data.decode("cp1252", errors="replace")
-    first = next(index for index, letter in enumerate(text) if not letter.isascii())
-    line = len(data[: first + 1].splitlines())
+    """Read as Windows-1252, but only the stray bytes if most of the rest is UTF-8."""
+    text = data.decode(errors="surrogateescape")
+    if 2 * len(_STRAY_BYTE.findall(text)) > len(text) - len(text.encode("ascii", "ignore")):
+        text = data.decode("ascii", errors="surrogateescape")
+    first = next(_STRAY_BYTE.finditer(text)).start()
+    line = text.count("\n", 0, first) + 1
+    text = text.translate(
+        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    )
     warnings.warn(
         f"{source}: not UTF-8, so it was read as Windows-1252, with '{text[first]}' in line "
         f"{line}. If that is wrong, save the file as UTF-8.",

@@ -1,19 +1,26 @@
 import json
 
 import pytest
-from model_tools import small
 
 from setcorr import ModelError, load_model
 from setcorr.cli.main import run
-from setcorr.economies import catalogue
+from setcorr.economies import catalogue, families
+
+FAMILY = """
+from model_tools import small
+
+def lives(periods: int = 2, top: float = 2.0, capped: bool = False):
+    return small(horizon=periods, states={"k": [1, 1.5 if capped else top]})
+
+BUILT_IN = {"lives": lives}
+"""
 
 
 @pytest.fixture
-def family(monkeypatch):
-    def lives(periods: int = 2, top: float = 2.0, capped: bool = False):
-        return small(horizon=periods, states={"k": [1, 1.5 if capped else top]})
-
-    monkeypatch.setattr(catalogue, "_builders", lambda: {"lives": lives})
+def family(monkeypatch, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("families")
+    (folder / "short_lives.py").write_text(FAMILY)
+    monkeypatch.setattr(families, "__path__", [str(folder)])
 
 
 @pytest.mark.parametrize("name", catalogue.built_in_names())

@@ -51,7 +51,7 @@ def test_the_nodes_of_a_horizon_map_to_their_chain_states():
     assert calling(horizon=2).functions["V"].shocks == (0, 0, 1, 0, 1)
 
 
-@pytest.mark.parametrize("beta", [0.8, "1/3", "sqrt(half)"])
+@pytest.mark.parametrize("beta", [0.8, "1/3", "0.987^150", "sqrt(half)"])
 def test_parameters_pass_on_exactly(beta):
     model = calling(entry={"parameters": {"beta": "beta"}}, parameters={"beta": 0.1, "half": 0.5})
     model = Model(**json.loads(json.dumps(model.with_parameters(beta=beta).fields)))
