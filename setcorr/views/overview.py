@@ -45,7 +45,7 @@ def _of_policy(store: Store) -> tuple[dict[str, Any], list[tuple[str, str]]]:
         for a in attributes["states"]
     ]
     errors = [
-        f"{_error(record[key]['largest'])} at most, {_error(record[key]['mean'])} on average {where}"
+        f"largest {_error(record[key]['largest'])}, mean {_error(record[key]['mean'])} {where}"
         for key, where in (("errors", "over the domain"), ("path_errors", "along a path"))
     ]
     rows = [

@@ -1,7 +1,9 @@
 """Which part of a set a figure shows: its two axes, its shocks, and what is held fixed."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from setcorr.sets.result import Result
 from setcorr.store.cells import Axis, CellSource, Patch, patches
 
 MOST_SHOCKS = 10
+MOST_RUNS = 500_000
 
 
 @dataclass(frozen=True)
@@ -55,15 +58,26 @@ class Section:
     def _boxes(self, patch: Patch) -> Boxes:
         seen = [a for a in patch.variables if a in (self.x, self.y) or a.name in self.fixed]
         # A connected piece's shadow on a single variable is that of its bounding box.
-        if len(seen) < 2:
-            return pieces(patch)
-        return Boxes.of(patch, runs(patch.bits, [axis.cells for axis in patch.variables]))
+        return pieces(patch) if len(seen) < 2 or self.too_intricate else _in_runs(patch)
+
+    @cached_property
+    def too_intricate(self) -> bool:
+        """Whether two variables are shown with so many cells that bounding boxes must do."""
+        if not {self.x, self.y} <= set(self.cells.variables):
+            return False
+        counts = (len(_in_runs(p).row) for p in patches(self.cells, self.numbers(self.shocks)))
+        return any(total > MOST_RUNS for total in itertools.accumulate(counts))
 
     def caption(self) -> str:
         """What the figure's axes leave unsaid."""
         parts = [f"{name} = {value:.6g}" for name, value in self.fixed.items()]
         over = [axis.name for axis in self.free_states if axis not in (self.x, self.y)]
-        return ", ".join(parts + ([f"all {', '.join(over)}"] if over else []))
+        parts += [f"all {', '.join(over)}"] if over else []
+        return ", ".join(parts + (["pieces as boxes"] if self.too_intricate else []))
+
+
+def _in_runs(patch: Patch) -> Boxes:
+    return Boxes.of(patch, runs(patch.bits, [axis.cells for axis in patch.variables]))
 
 
 def choose_section(

@@ -82,6 +82,18 @@ def test_a_projection_is_the_union_of_slices():
     )
 
 
+def test_too_many_cells_are_drawn_as_boxes_around_their_pieces(monkeypatch):
+    result = handmade.noise(8, (3,), (9, 9), density=0.6)
+    exact = choose_section(result, "v0", "v1", 0, {}, project=True)
+    points = np.random.default_rng(0).uniform(-2, 3, (2, 2000))
+    inside = covered(polygons(exact, [0]), *points)
+    monkeypatch.setattr("setcorr.views.section.MOST_RUNS", 10)
+    boxed = choose_section(result, "v0", "v1", 0, {}, project=True)
+    assert inside.any()
+    assert covered(polygons(boxed, [0]), *points)[inside].all()
+    assert (exact.caption(), boxed.caption()) == ("all x0", "all x0, pieces as boxes")
+
+
 def test_the_outline_leaves_out_shared_edges():
     axes = (Axis("k", 0.0, 3.0, 30),), (Axis("m", 0.0, 2.0, 1),)
     result = handmade.from_flags(*axes, np.ones((1, 30, 1), bool))
