@@ -1,62 +1,19 @@
-"""Bound a face over one box, and keep the relation that gave the bound.
+"""Bound a face over one box.
 
 The simplex may leave the box, except across a hard bound. It then leans on the successors' faces
 and not on ranges that merely follow from them, so the relation improves when those faces do.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from setcorr.kernels.compilation import allocating, inline, routine
-from setcorr.kernels.relaxation import (
-    FACE,
-    HARD_HI,
-    HARD_LO,
-    MOST_LINKS,
-    STRETCH,
-    Relaxation,
-    link_shift,
-)
+from setcorr.kernels.compilation import inline, scalar
+from setcorr.kernels.relaxation import HARD_HI, HARD_LO, STRETCH, Relaxation
 from setcorr.kernels.rounding import INF, greater, is_finite, lesser, padded
-from setcorr.kernels.simplex import (
-    LOWER,
-    MULTIPLIER,
-    UPPER,
-    basic_excess,
-    certify,
-    maximise,
-    take_multipliers,
-)
-from setcorr.kernels.table import Table
-from setcorr.model.tape import SUCCESSOR, Floats, Integers, Tape
+from setcorr.kernels.simplex import LOWER, UPPER, basic_excess, certify, maximise, take_multipliers
+from setcorr.model.tape import Floats
 
 # A face is fitted to this middle share of the state cell, where the relaxation is feasible.
 _CORE = 0.25
-TERMS, LINKS = range(2)
-
-
-class Terms(NamedTuple):
-    """A bound falls by each term's weight times the largest (offset + shift) among its links."""
-
-    weight: Floats
-    first_link: Integers  # by term, and one more
-    source: Integers  # by link: a flat index into the table's offsets
-    shift: Floats
-    used: Integers  # how many terms and links there are
-
-
-@allocating
-def new_terms(links: int) -> Terms:
-    first_link = np.empty(links + 1, np.int64)
-    first_link[0] = 0
-    return Terms(
-        np.empty(links),
-        first_link,
-        np.empty(links, np.int64),
-        np.empty(links),
-        np.zeros(2, np.int64),
-    )
+# Where a hard bound and a successor's face coincide, this much makes the face the one that binds.
+_YIELD = 1e-7
 
 
 @inline
@@ -67,8 +24,8 @@ def _set_limits(relaxation: Relaxation, box: Floats, direction: Floats, states: 
         own = column < states + len(direction) and direction[column - states] != 0.0
         lower = -INF if own else (box[HARD_LO, column] - centre) / radius
         upper = INF if own else (box[HARD_HI, column] - centre) / radius
-        limit[LOWER, column] = lesser(greater(lower, -STRETCH), -1.0)
-        limit[UPPER, column] = greater(lesser(upper, STRETCH), 1.0)
+        limit[LOWER, column] = lesser(greater(lower, -STRETCH), -1.0) - _YIELD
+        limit[UPPER, column] = greater(lesser(upper, STRETCH), 1.0) + _YIELD
 
 
 @inline
@@ -104,7 +61,7 @@ def _tilt(
     return padded(bound, magnitude, 4 * states + len(direction))
 
 
-@routine
+@scalar
 def bound_face(
     relaxation: Relaxation, rows: int, box: Floats, direction: Floats, slope: Floats, tilted: bool
 ) -> float:
@@ -136,24 +93,3 @@ def bound_face(
     for state in range(states):
         slope[state] = 0.0
     return INF
-
-
-@inline
-def record_terms(tape: Tape, table: Table, relaxation: Relaxation, rows: int, terms: Terms) -> None:
-    """Follows `bound_face`. A term that is left out only makes the relation weaker."""
-    origin, used = relaxation.origin, terms.used
-    for row in range(rows):
-        weight, site = relaxation.program.row[MULTIPLIER, row], origin[row, 1]
-        if weight == 0.0 or origin[row, 0] != FACE or tape.sites[site, 0] != SUCCESSOR:
-            continue
-        count, first = relaxation.met[site, 0], used[LINKS]
-        if count > MOST_LINKS or first + count > len(terms.shift):
-            continue
-        face = origin[row, 2] if weight > 0.0 else origin[row, 2] ^ 1
-        for met in range(count):
-            terms.source[first + met] = relaxation.pieces[site, met] * len(table.directions) + face
-            terms.shift[first + met] = link_shift(table, relaxation, site, face, met)
-        terms.weight[used[TERMS]] = abs(weight)
-        used[TERMS] += 1
-        used[LINKS] += count
-        terms.first_link[used[TERMS]] = used[LINKS]

@@ -1,10 +1,11 @@
-"""The first, vectorised half of the test of a batch of boxes."""
+"""The test of a batch of boxes: first over lanes, then box by box."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.compilation import allocating, inline, routine
+from setcorr.kernels.compilation import allocating, inline, scalar
+from setcorr.kernels.faces import narrow_to_face
 from setcorr.kernels.linearisation import Lanes, linearise, new_lanes
 from setcorr.kernels.propagation import propagate, reset
 from setcorr.kernels.relaxation import (
@@ -14,9 +15,10 @@ from setcorr.kernels.relaxation import (
     LO,
     Relaxation,
     new_relaxation,
+    relax,
 )
 from setcorr.kernels.rounding import lesser
-from setcorr.kernels.table import Found, Table, look_up, narrow_to_face
+from setcorr.kernels.table import Found, Table, look_up
 from setcorr.model.tape import SUCCESSOR, Floats, Integers, Tape
 
 _PASSES = 2
@@ -27,6 +29,9 @@ _SHRUNK = 0.6
 class Bench(NamedTuple):
     """What one thread needs to test boxes."""
 
+    tape: Tape
+    table: Table
+    functions: Table
     work: Lanes
     relaxation: Relaxation
     scores: Floats
@@ -37,6 +42,9 @@ class Bench(NamedTuple):
 @allocating
 def new_bench(tape: Tape, table: Table, functions: Table, boxes: int) -> Bench:
     return Bench(
+        tape,
+        table,
+        functions,
         new_lanes(tape),
         new_relaxation(tape, table, functions),
         np.zeros((2, tape.unknowns)),
@@ -45,8 +53,10 @@ def new_bench(tape: Tape, table: Table, functions: Table, boxes: int) -> Bench:
     )
 
 
-@inline
-def open_piece(tape: Tape, table: Table, piece: int, box: Floats) -> None:
+@scalar
+def open_piece(bench: Bench, piece: int, index: int) -> None:
+    tape, table, box = bench.tape, bench.table, bench.boxes[index]
+    bench.piece[index] = piece
     for column in range(tape.unknowns):
         box[LO, column] = box[HARD_LO, column] = tape.lower[column]
         box[HI, column] = box[HARD_HI, column] = tape.upper[column]
@@ -57,8 +67,7 @@ def open_piece(tape: Tape, table: Table, piece: int, box: Floats) -> None:
 @inline
 def _narrow_to_piece(table: Table, piece: int, box: Floats) -> bool:
     for face in range(len(table.directions)):
-        slope, offset = table.slope[piece, face], table.offset[piece, face]
-        if not narrow_to_face(table.directions[face], slope, offset, box[LO], box[HI]):
+        if not narrow_to_face(table.directions[face], table.faces[piece, face], box[LO], box[HI]):
             return False
     return True
 
@@ -80,14 +89,15 @@ def _continues(tape: Tape, table: Table, functions: Table, box: Floats, found: F
     for site in range(len(tape.sites)):
         source = table if tape.sites[site, 0] == SUCCESSOR else functions
         columns = tape.site_columns[site, : tape.sites[site, 2]]
-        if look_up(source, tape.sites[site, 1], columns, box[LO], box[HI], found)[0] == 0:
+        if look_up(source, tape.sites[site, 1], columns, box, found, 0)[0] == 0:
             return False
     return True
 
 
-@routine
-def prepare(tape: Tape, table: Table, functions: Table, bench: Bench, batch: Integers) -> None:
+@scalar
+def prepare(bench: Bench, batch: Integers) -> None:
     """Narrow and linearise the boxes of a batch, one to a lane. `work.empty` flags the dead."""
+    tape, table, functions = bench.tape, bench.table, bench.functions
     work, lanes = bench.work, len(batch)
     for lane in range(lanes):
         box = bench.boxes[batch[lane]]
@@ -108,9 +118,18 @@ def prepare(tape: Tape, table: Table, functions: Table, bench: Bench, batch: Int
 
 
 @inline
-def has_shrunk(relaxation: Relaxation, box: Floats) -> bool:
+def relax_lane(bench: Bench, lane: int, index: int) -> int:
+    """The second half, for one box. Returns its relaxation's rows, or -1 if it is empty."""
+    if bench.work.empty[lane]:
+        return -1
+    box = bench.boxes[index]
+    return relax(bench.tape, bench.table, bench.functions, bench.work, lane, box, bench.relaxation)
+
+
+@inline
+def has_shrunk(bench: Bench, index: int) -> bool:
     """Whether the box is now much smaller than the one that was linearised."""
-    share = 1.0
+    relaxation, box, share = bench.relaxation, bench.boxes[index], 1.0
     for column in range(box.shape[1]):
         radius = relaxation.radius[column]
         if radius > 1e-11 * abs(relaxation.centre[column]) + 1e-200:

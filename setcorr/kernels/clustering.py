@@ -11,7 +11,9 @@ _FIRST, _LAST, _CHILD, _IS_GAP = range(4)
 
 
 @allocating
-def _sort_along(lower: Floats, upper: Floats, members: Integers, axis: int, by_middle: bool) -> None:
+def _sort_along(
+    lower: Floats, upper: Floats, members: Integers, axis: int, by_middle: bool
+) -> None:
     keys = np.empty(len(members))
     for at, member in enumerate(members):
         keys[at] = lower[member, axis] + (upper[member, axis] if by_middle else 0.0)
@@ -51,7 +53,10 @@ def cluster(lower: Floats, upper: Floats, cell: Floats, least_gap: Floats) -> In
         for axis in range(axes):
             least, greatest = np.inf, -np.inf
             for member in members:
-                least, greatest = min(least, lower[member, axis]), max(greatest, upper[member, axis])
+                least, greatest = (
+                    min(least, lower[member, axis]),
+                    max(greatest, upper[member, axis]),
+                )
             span = (greatest - least) / cell[axis]
             cells[node] *= span + 1.0
             long_axes += span > 2.0

@@ -35,22 +35,33 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A kernel's helper. It cannot allocate, so passing it arrays counts no references."""
-    return _helper(function, _nrt=False)
+    return _helper(function, _LinkOnly, _nrt=False)
 
 
 def inline(function: Function) -> Function:
     """A routine that is merged into its callers, so that their loops vectorise."""
-    return _helper(function, _nrt=False, forceinline=True)
+    return _helper(function, _LinkOnly, _nrt=False, forceinline=True)
+
+
+def scalar(function: Function) -> Function:
+    """A routine whose loops are too short to gain from unrolling or vectors."""
+    return _helper(function, _Compact, _nrt=False)
+
+
+def lanewise(function: Function) -> Function:
+    """A routine whose loops run over lanes, kept whole so that they vectorise whoever calls it."""
+    return _helper(function, _Whole, _nrt=False)
 
 
 def allocating(function: Function) -> Function:
     """A kernel's helper that makes arrays."""
-    return _helper(function, _nrt=True)
+    return _helper(function, _Compact, _nrt=True)
 
 
-def _helper(function: Function, **options: bool) -> Function:
+def _helper(function: Function, pipeline: type[Compiler], **options: bool) -> Function:
+    options.setdefault("forceinline", False)  # else a helper takes its caller's setting
     register = register_jitable(
-        error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_LinkOnly, **options
+        error_model="numpy", no_cfunc_wrapper=True, pipeline_class=pipeline, **options
     )
     return cast(Function, register(function))
 
@@ -62,11 +73,17 @@ class _LinkOnly(Compiler):
     of calls. Without the internals that this needs, it does just that.
     """
 
+    attributes: tuple[str, ...] = ()
+
     def compile_extra(self, func: Any) -> Any:
         library = self.state.library = self.state.targetctx.codegen().create_library(func.__name__)
         library.enable_object_caching()
 
         def set_aside() -> None:
+            for defined in library._final_module.functions:
+                if not defined.is_declaration and defined.linkage.name == "external":
+                    for attribute in self.attributes:
+                        defined.add_function_attribute(attribute)
             library._finalized = True
             library._get_module_for_linking()
             library._finalized = False
@@ -77,6 +94,14 @@ class _LinkOnly(Compiler):
         if all(hasattr(library, name) for name in _LIBRARY_INTERNALS):
             library._optimize_final_module = set_aside
         return super().compile_extra(func)
+
+
+class _Compact(_LinkOnly):
+    attributes = ("optsize",)
+
+
+class _Whole(_LinkOnly):
+    attributes = ("noinline",)
 
 
 @functools.cache

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.boxes import Bench, has_shrunk, new_bench, open_piece, prepare
+from setcorr.kernels.boxes import Bench, has_shrunk, new_bench, open_piece, prepare, relax_lane
 from setcorr.kernels.clustering import cluster
-from setcorr.kernels.compilation import allocating, inline, kernel, routine
+from setcorr.kernels.compilation import allocating, inline, kernel, scalar
 from setcorr.kernels.intervals import LANES
-from setcorr.kernels.relaxation import HI, LO, relax
+from setcorr.kernels.references import hold, refer
+from setcorr.kernels.relaxation import HI, LO
 from setcorr.kernels.splitting import (
     NO_SPLIT,
     REDUCIBLE,
@@ -53,43 +54,31 @@ def _enqueue(cover: _Cover, box: int) -> None:
     cover.used[_QUEUED] += 1
 
 
-@routine
-def _test_batch(
-    tape: Tape,
-    table: Table,
-    functions: Table,
-    bench: Bench,
-    cover: _Cover,
-    batch: Integers,
-    first: int,
-    cells: Floats,
-) -> None:
-    prepare(tape, table, functions, bench, batch)
-    relaxation, scores, states = bench.relaxation, bench.scores, table.slope.shape[2]
-    for lane, index in enumerate(batch):
-        box, piece, rows = bench.boxes[index], bench.piece[index], -1
-        if not bench.work.empty[lane]:
-            rows = relax(tape, table, functions, bench.work, lane, box, relaxation)
+@scalar
+def _test_batch(bench: Bench, cover: _Cover, batch: Integers, first: int, cells: Floats) -> None:
+    prepare(bench, batch)
+    for lane in range(len(batch)):
+        index = batch[lane]
+        box, piece, rows = bench.boxes[index], bench.piece[index], relax_lane(bench, lane, index)
         if rows < 0:
             cover.visits[index] = _DEAD
             continue
         cover.visits[index] += 1
-        if cover.visits[index] < _MOST_VISITS and has_shrunk(relaxation, box):
+        if cover.visits[index] < _MOST_VISITS and has_shrunk(bench, index):
             _enqueue(cover, index)
             continue
-        slopes = table.slope[piece, : 2 * table.directions.shape[1]]
-        rate_unknowns(relaxation, rows, box, slopes, scores)
-        split, curvature = split_for_holes(tape, bench.work, lane, relaxation, rows, box, table, scores)
+        rate_unknowns(bench, rows, index)
+        split, curvature = split_for_holes(bench, lane, rows, box)
         if curvature < _NEARLY_CONVEX:
-            split = _longest_side(box, cells[piece], states, scores)
+            split = _longest_side(box, cells[piece], bench.table.cells.shape[1], bench.scores)
         if split == NO_SPLIT or cover.splits_left[piece - first] == 0:
             cover.visits[index] = _SETTLED
             continue
         cover.splits_left[piece - first] -= 1
         sibling = cover.used[_BOXES]
         cover.used[_BOXES] += 1
-        split_box(tape, box, box, bench.boxes[sibling], split, 0.5)
-        bench.piece[sibling], cover.visits[index], cover.visits[sibling] = piece, 0, 0
+        split_box(bench, index, index, sibling, split, 0.5)
+        cover.visits[index] = cover.visits[sibling] = 0
         _enqueue(cover, index)
         _enqueue(cover, sibling)
 
@@ -138,10 +127,10 @@ def explore(
         np.empty((2, capacity), np.int64),
         np.zeros(3, np.int64),
     )
+    shared_bench, shared_cover = refer(bench), refer(cover)
     for root in range(last - first):
-        bench.piece[root] = first + root
-        open_piece(tape, table, first + root, bench.boxes[root])
-        _enqueue(cover, root)
+        open_piece(shared_bench, first + root, root)
+        _enqueue(shared_cover, root)
     cover.used[_BOXES] = last - first
     while cover.used[_QUEUED]:
         queued, cover.used[_QUEUED] = cover.used[_QUEUED], 0
@@ -150,8 +139,12 @@ def explore(
             cover.queue[0, at] = cover.queue[1, at]
         for start in range(0, queued, LANES):
             batch = cover.queue[0, start : min(start + LANES, queued)]
-            _test_batch(tape, table, functions, bench, cover, batch, first, cells)
-    members, counts = np.empty((last - first, splits + 1), np.int64), np.zeros(last - first, np.int64)
+            _test_batch(shared_bench, shared_cover, batch, first, cells)
+    hold((bench, cover))
+    members, counts = (
+        np.empty((last - first, splits + 1), np.int64),
+        np.zeros(last - first, np.int64),
+    )
     for index in range(cover.used[_BOXES]):
         if cover.visits[index] != _DEAD:
             root = bench.piece[index] - first
@@ -159,11 +152,14 @@ def explore(
             counts[root] += 1
     parents, boxes, total = np.empty(capacity, np.int64), np.empty((capacity, 2, tape.kept)), 0
     for root in np.flatnonzero(counts):
-        piece, states = first + root, table.slope.shape[2]
+        piece, states = first + root, table.cells.shape[1]
         mine = members[root, : counts[root]]
         for hull in _regroup(bench.boxes, mine, states, cells[piece], least_gaps[piece]):
             for column in range(tape.kept):
-                boxes[total, LO, column], boxes[total, HI, column] = hull[LO, column], hull[HI, column]
+                boxes[total, LO, column], boxes[total, HI, column] = (
+                    hull[LO, column],
+                    hull[HI, column],
+                )
             parents[total] = piece
             total += 1
     return parents[:total].copy(), boxes[:total].copy(), cover.used[_TESTS]

@@ -5,7 +5,7 @@ A lane whose lower end passes its upper end is empty; what it holds after that m
 
 import math
 
-from setcorr.kernels.compilation import inline, routine
+from setcorr.kernels.compilation import inline, lanewise
 from setcorr.kernels.elementary import exp_bounds, log_bounds, power_bounds
 from setcorr.kernels.rounding import (
     EPS,
@@ -59,41 +59,41 @@ def _magnitudes(lower: float, upper: float) -> tuple[float, float]:
     return greater(greater(lower, -upper), 0.0), greater(-lower, upper)
 
 
-@routine
+@lanewise
 def fill(lo: Floats, hi: Floats, to: int, lower: float, upper: float, lanes: int) -> None:
     for lane in range(lanes):
         lo[to, lane] = lower
         hi[to, lane] = upper
 
 
-@routine
+@lanewise
 def restrict(lo: Floats, hi: Floats, to: int, lower: float, upper: float, lanes: int) -> None:
     for lane in range(lanes):
         narrow(lo, hi, to, lane, lower, upper)
 
 
-@routine
+@lanewise
 def add(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
     for lane in range(lanes):
         lower, upper = lo[a, lane] + lo[b, lane], hi[a, lane] + hi[b, lane]
         narrow(lo, hi, to, lane, below_sum(lower), above_sum(upper))
 
 
-@routine
+@lanewise
 def subtract(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
     for lane in range(lanes):
         lower, upper = lo[a, lane] - hi[b, lane], hi[a, lane] - lo[b, lane]
         narrow(lo, hi, to, lane, below_sum(lower), above_sum(upper))
 
 
-@routine
+@lanewise
 def multiply(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
     for lane in range(lanes):
         lower, upper = _product(lo[a, lane], hi[a, lane], lo[b, lane], hi[b, lane])
         narrow(lo, hi, to, lane, lower, upper)
 
 
-@routine
+@lanewise
 def divide(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
     """Keep the x for which x * b = a can hold, also where b holds zero."""
     for lane in range(lanes):
@@ -116,27 +116,27 @@ def divide(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
         narrow(lo, hi, to, lane, lower, upper)
 
 
-@routine
+@lanewise
 def exp(lo: Floats, hi: Floats, to: int, a: int, lanes: int) -> None:
     for lane in range(lanes):
         lower, upper = exp_bounds(lo[a, lane], 0.0)[0], exp_bounds(hi[a, lane], 0.0)[1]
         narrow(lo, hi, to, lane, lower, upper)
 
 
-@routine
+@lanewise
 def log(lo: Floats, hi: Floats, to: int, a: int, lanes: int) -> None:
     for lane in range(lanes):
         narrow(lo, hi, to, lane, log_bounds(lo[a, lane])[0], log_bounds(hi[a, lane])[1])
 
 
-@routine
+@lanewise
 def absolute(lo: Floats, hi: Floats, to: int, a: int, lanes: int) -> None:
     for lane in range(lanes):
         least, most = _magnitudes(lo[a, lane], hi[a, lane])
         narrow(lo, hi, to, lane, least, most)
 
 
-@routine
+@lanewise
 def either_sign(lo: Floats, hi: Floats, to: int, a: int, lanes: int) -> None:
     """Keep the x for which |x| lies in a."""
     for lane in range(lanes):
@@ -146,40 +146,40 @@ def either_sign(lo: Floats, hi: Floats, to: int, a: int, lanes: int) -> None:
         narrow(lo, hi, to, lane, lower, upper)
 
 
-@routine
+@lanewise
 def minimum(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
     for lane in range(lanes):
         narrow(lo, hi, to, lane, lesser(lo[a, lane], lo[b, lane]), lesser(hi[a, lane], hi[b, lane]))
 
 
-@routine
+@lanewise
 def maximum(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
     for lane in range(lanes):
         lower, upper = greater(lo[a, lane], lo[b, lane]), greater(hi[a, lane], hi[b, lane])
         narrow(lo, hi, to, lane, lower, upper)
 
 
-@routine
+@lanewise
 def minimum_operand(lo: Floats, hi: Floats, to: int, result: int, other: int, lanes: int) -> None:
     for lane in range(lanes):
         upper = hi[result, lane] if lo[other, lane] > hi[result, lane] else INF
         narrow(lo, hi, to, lane, lo[result, lane], upper)
 
 
-@routine
+@lanewise
 def maximum_operand(lo: Floats, hi: Floats, to: int, result: int, other: int, lanes: int) -> None:
     for lane in range(lanes):
         lower = lo[result, lane] if hi[other, lane] < lo[result, lane] else -INF
         narrow(lo, hi, to, lane, lower, hi[result, lane])
 
 
-@routine
+@lanewise
 def complement(lo: Floats, hi: Floats, to: int, other: int, lanes: int) -> None:
     for lane in range(lanes):
         hi[to, lane] = lesser(0.0, hi[to, lane]) if lo[other, lane] > 0.0 else hi[to, lane]
 
 
-@routine
+@lanewise
 def power(
     lo: Floats, hi: Floats, to: int, a: int, exponent: float, uncertainty: float, lanes: int
 ) -> None:
@@ -206,7 +206,7 @@ def reciprocal_exponent(exponent: float, uncertainty: float) -> tuple[float, flo
     return 1.0 / exponent, 0.0 if exact else 2.0 * uncertainty + EPS
 
 
-@routine
+@lanewise
 def even_power(
     lo: Floats, hi: Floats, to: int, a: int, exponent: float, uncertainty: float, lanes: int
 ) -> None:
@@ -215,7 +215,7 @@ def even_power(
     power(lo, hi, to, _BASES, exponent, uncertainty, lanes)
 
 
-@routine
+@lanewise
 def even_root(
     lo: Floats, hi: Floats, to: int, a: int, exponent: float, uncertainty: float, lanes: int
 ) -> None:
@@ -224,7 +224,7 @@ def even_root(
     either_sign(lo, hi, to, _BASES, lanes)
 
 
-@routine
+@lanewise
 def odd_power(
     lo: Floats, hi: Floats, to: int, a: int, exponent: float, uncertainty: float, lanes: int
 ) -> None:

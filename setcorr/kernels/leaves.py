@@ -4,88 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.bounding import LINKS, TERMS, Terms
-from setcorr.kernels.compilation import allocating, inline, routine
+from setcorr.kernels.compilation import allocating, inline, scalar
+from setcorr.kernels.faces import box_offset, height, offset_under
+from setcorr.kernels.recording import NO_RELATION
 from setcorr.kernels.relaxation import HI, LO
-from setcorr.kernels.rounding import INF, greater, lesser, middle, padded
-from setcorr.kernels.table import Table, box_support, most
+from setcorr.kernels.rounding import INF, greater, lesser
+from setcorr.kernels.stream import Stream, leaf_length
 from setcorr.model.tape import Floats, Integers
 
-# Columns of `Leaves.link`. A leaf that is not yet tested has its parent's face and terms.
-BOX, NEXT, VISITS, SPLIT, FIRST_TERM, LAST_TERM = range(6)
+# Columns of `Leaves.link`. A leaf that is not yet tested has its parent's face and relation.
+BOX, NEXT, VISITS, SPLIT, RELATION = range(5)
 TESTED = -1
 # Columns of `Leaves.measure`.
 HEIGHT, ERROR, REMOVABLE, OWN_REDUCIBLE, BEFORE_SHAVE = range(5)
-# Rows of `Leaves.face`: the face that the terms belong to, and the best earlier one.
+# Rows of `Leaves.faces`: the face that the relation belongs to, and the best earlier one.
 LATEST, EARLIER = range(2)
-# Columns of `Outcome.search`.
-FLOOR, CONVERSION, BOUND_ERROR = range(3)
 
 
 class Leaves(NamedTuple):
+    """A search's leaves form a list through NEXT. The BOX of an empty leaf is -1."""
+
     link: Integers
     measure: Floats
-    face: Floats  # the slopes, then the offset
-
-
-class Outcome(NamedTuple):
-    """New pieces, and the relations that carry their faces through the cheap sweeps.
-
-    A new offset is the largest of its FLOOR and, over its leaves, min(cap, bound + terms).
-    Adding CONVERSION restates it under the old slope, which is what other relations read.
-    """
-
-    lower: Floats
-    upper: Floats
-    slope: Floats
-    offset: Floats  # -inf for a piece that is empty
-    search: Floats  # by piece and face
-    leaf_count: Integers  # by piece and face
-    bound: Floats  # by leaf: its bound and its cap
-    term_count: Integers  # by leaf
-    terms: Terms
-    totals: Integers  # the leaves, and the boxes tested
+    faces: Floats
+    boxes: Floats
+    trial: Floats
 
 
 @allocating
-def new_leaves(count: int, states: int) -> Leaves:
-    return Leaves(
-        np.empty((count, 6), np.int64), np.empty((count, 5)), np.empty((count, 2, states + 1))
-    )
+def new_leaves(count: int, states: int, boxes: Floats) -> Leaves:
+    link, faces = np.empty((count, 5), np.int64), np.empty((count, 2, states + 1))
+    return Leaves(link, np.empty((count, 5)), faces, boxes, np.empty(states))
 
 
-@inline
-def height_at_centre(slope: Floats, offset: float, box: Floats, states: int) -> float:
-    for state in range(states):
-        offset += slope[state] * middle(box[LO, state], box[HI, state])
-    return offset
-
-
-@inline
-def _restated(face: Floats, slope: Floats, box: Floats) -> float:
-    """A face's offset under another slope, over a box."""
-    states = len(face) - 1
-    total = face[states]
-    magnitude = abs(total)
-    for state in range(states):
-        term = most(face[state] - slope[state], box[LO, state], box[HI, state])
-        total += term
-        magnitude += abs(term)
-    return lesser(padded(total, magnitude, states), INF)
-
-
-@inline
-def cap_under(faces: Floats, direction: Floats, slope: Floats, box: Floats) -> float:
+@scalar
+def cap_under(leaves: Leaves, leaf: int, direction: Floats, slope: Floats) -> float:
     """The least offset under `slope` that a leaf's faces or its box can prove."""
-    states = faces.shape[1] - 1
-    level = box_support(direction, box[LO], box[HI], states)
-    magnitude = abs(level)
-    for state in range(states):
-        term = most(-slope[state], box[LO, state], box[HI, state])
-        level += term
-        magnitude += abs(term)
-    cap = lesser(padded(level, magnitude, states), _restated(faces[LATEST], slope, box))
-    return lesser(_restated(faces[EARLIER], slope, box), cap)
+    lo, hi = leaves.boxes[leaves.link[leaf, BOX], LO], leaves.boxes[leaves.link[leaf, BOX], HI]
+    cap = box_offset(direction, slope, lo, hi, len(leaves.trial))
+    cap = lesser(offset_under(leaves.faces[leaf, LATEST], slope, lo, hi), cap)
+    return lesser(offset_under(leaves.faces[leaf, EARLIER], slope, lo, hi), cap)
 
 
 @inline
@@ -99,117 +57,82 @@ def top_leaf(leaves: Leaves, first: int) -> int:
     return top
 
 
-@inline
-def _envelope(leaves: Leaves, first: int, boxes: Floats, direction: Floats, slope: Floats) -> float:
-    offset, leaf = -INF, first
-    while leaf >= 0:
-        if leaves.link[leaf, BOX] >= 0:
-            cap = cap_under(leaves.face[leaf], direction, slope, boxes[leaves.link[leaf, BOX]])
-            offset = greater(cap, offset)
-        leaf = leaves.link[leaf, NEXT]
-    return offset
-
-
-@inline
-def _choose_face(
-    table: Table,
-    piece: int,
-    face: int,
-    leaves: Leaves,
-    first: int,
-    boxes: Floats,
-    root: Floats,
-    slope: Floats,
-    trial: Floats,
-) -> float:
-    """The lowest face over all leaves, among the old slope, the top leaf's, and none."""
-    states, top, direction = len(slope), top_leaf(leaves, first), table.directions[face]
-    offset, lowest = table.offset[piece, face], INF
-    for state in range(states):
-        slope[state] = table.slope[piece, face, state]
-    for choice in range(3 if states else 1):
+@scalar
+def choose_face(
+    leaves: Leaves, first: int, top: int, direction: Floats, root: Floats, face: Floats
+) -> None:
+    """Lower `face` to cover all leaves, under its own slopes, the top leaf's, or none."""
+    trial, states = leaves.trial, len(leaves.trial)
+    lowest = height(face, face[states], root[LO], root[HI], states)
+    for choice in range(3):
+        changed = choice == 0
         for state in range(states):
-            old, new = table.slope[piece, face, state], leaves.face[top, LATEST, state]
-            trial[state] = old if choice == 0 else new if choice == 1 else 0.0
-        candidate = _envelope(leaves, first, boxes, direction, trial)
-        candidate = lesser(candidate, offset) if choice == 0 else candidate
-        height = height_at_centre(trial, candidate, root, states)
-        if height < lowest:
-            offset, lowest = candidate, height
+            new = leaves.faces[top, LATEST, state]
+            trial[state] = face[state] if choice == 0 else new if choice == 1 else 0.0
+            changed |= trial[state] != face[state]
+        offset, leaf = -INF, first if changed else -1
+        while leaf >= 0:
+            if leaves.link[leaf, BOX] >= 0:
+                offset = greater(cap_under(leaves, leaf, direction, trial), offset)
+            leaf = leaves.link[leaf, NEXT]
+        level = height(trial, offset, root[LO], root[HI], states)
+        if changed and level < lowest:
+            face[states], lowest = offset, level
             for state in range(states):
-                slope[state] = trial[state]
-    return offset
+                face[state] = trial[state]
 
 
-@inline
-def _copy_terms(source: Terms, first: int, last: int, to: Terms) -> bool:
-    start, used = source.first_link[first], to.used
-    count = source.first_link[last] - start
-    if first == last or used[LINKS] + count > len(to.shift):
-        return False
-    for link in range(count):
-        to.source[used[LINKS] + link] = source.source[start + link]
-        to.shift[used[LINKS] + link] = source.shift[start + link]
-    for term in range(first, last):
-        to.weight[used[TERMS]] = source.weight[term]
-        used[TERMS] += 1
-        to.first_link[used[TERMS]] = used[LINKS] + source.first_link[term + 1] - start
-    used[LINKS] += count
-    return True
-
-
-@inline
-def _narrow_to_leaves(leaves: Leaves, first: int, boxes: Floats, lower: Floats, upper: Floats) -> None:
+@scalar
+def narrow_to_leaves(leaves: Leaves, first: int, lower: Floats, upper: Floats) -> None:
     for column in range(len(lower)):
         least, greatest, leaf = INF, -INF, first
         while leaf >= 0:
             box = leaves.link[leaf, BOX]
             if box >= 0:
-                least = lesser(boxes[box, LO, column], least)
-                greatest = greater(boxes[box, HI, column], greatest)
+                least = lesser(leaves.boxes[box, LO, column], least)
+                greatest = greater(leaves.boxes[box, HI, column], greatest)
             leaf = leaves.link[leaf, NEXT]
-        lower[column], upper[column] = greater(least, lower[column]), lesser(greatest, upper[column])
+        lower[column], upper[column] = (
+            greater(least, lower[column]),
+            lesser(greatest, upper[column]),
+        )
 
 
-@routine
-def close_search(
-    table: Table,
-    piece: int,
-    face: int,
-    leaves: Leaves,
-    first: int,
-    boxes: Floats,
-    root: Floats,
-    kept: int,
-    terms: Terms,
-    trial: Floats,
-    outcome: Outcome,
-    row: int,
+@inline
+def _record_leaf(
+    leaves: Leaves, leaf: int, direction: Floats, face: Floats, data: Floats, at: int
 ) -> None:
-    """Write one face of row `row` of the outcome."""
-    top, slope, search = top_leaf(leaves, first), outcome.slope[row, face], outcome.search[row, face]
-    if top < 0:
-        return
-    offset = _choose_face(table, piece, face, leaves, first, boxes, root, slope, trial)
-    outcome.offset[row, face], search[BOUND_ERROR] = offset, leaves.measure[top, ERROR]
-    conversion = magnitude = 0.0
-    for state in range(len(slope)):
-        term = most(slope[state] - table.slope[piece, face, state], root[LO, state], root[HI, state])
-        conversion += term
-        magnitude += abs(term)
-    search[CONVERSION] = padded(conversion, magnitude, len(slope))
-    _narrow_to_leaves(leaves, first, boxes, outcome.lower[row, :kept], outcome.upper[row, :kept])
+    states, relation, box = len(leaves.trial), leaves.link[leaf, RELATION], leaves.link[leaf, BOX]
+    data[at] = 0.0 if relation == NO_RELATION else at - relation
+    for place in range(states + 1):
+        data[at + 1 + place] = leaves.faces[leaf, LATEST, place]
+    data[at + states + 2] = cap_under(leaves, leaf, direction, face)
+    for state in range(states):
+        data[at + states + 3 + state] = leaves.boxes[box, LO, state]
+        data[at + 2 * states + 3 + state] = leaves.boxes[box, HI, state]
+
+
+@scalar
+def record_search(
+    leaves: Leaves, first: int, top: int, direction: Floats, face: Floats, stream: Stream
+) -> int:
+    """Write the search with its top leaf first. Returns its place, or -1 if it is of no use."""
+    start, states, count, related, leaf = stream.used[0], len(leaves.trial), 0, False, first
+    while leaf >= 0:
+        count += leaves.link[leaf, BOX] >= 0
+        related |= leaves.link[leaf, BOX] >= 0 and leaves.link[leaf, RELATION] != NO_RELATION
+        leaf = leaves.link[leaf, NEXT]
+    at = start + 1 + states
+    if not related or at + count * leaf_length(states) > len(stream.data):
+        return -1
+    stream.data[start], stream.used[0] = count, at + count * leaf_length(states)
+    for state in range(states):
+        stream.data[start + 1 + state] = face[state]
+    _record_leaf(leaves, top, direction, face, stream.data, at)
     leaf = first
     while leaf >= 0:
-        link = leaves.link[leaf]
-        if link[BOX] >= 0:
-            box, at = boxes[link[BOX]], outcome.totals[0]
-            cap = cap_under(leaves.face[leaf], table.directions[face], slope, box)
-            if _copy_terms(terms, link[FIRST_TERM], link[LAST_TERM], outcome.terms):
-                outcome.bound[at, 0] = _restated(leaves.face[leaf, LATEST], slope, box)
-                outcome.bound[at, 1], outcome.term_count[at] = cap, link[LAST_TERM] - link[FIRST_TERM]
-                outcome.leaf_count[row, face] += 1
-                outcome.totals[0] += 1
-            else:
-                search[FLOOR] = greater(cap, search[FLOOR])
-        leaf = link[NEXT]
+        if leaf != top and leaves.link[leaf, BOX] >= 0:
+            at += leaf_length(states)
+            _record_leaf(leaves, leaf, direction, face, stream.data, at)
+        leaf = leaves.link[leaf, NEXT]
+    return int(start)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.compilation import allocating, inline, routine
+from setcorr.kernels.compilation import allocating, inline, lanewise
 from setcorr.kernels.intervals import LANES, SPARE_ROWS, fill, narrow
 from setcorr.kernels.propagation import exponent_of, forward
 from setcorr.kernels.rounding import (
@@ -85,7 +85,7 @@ def _set_rule(rule: Floats, lane: int, a: float, b: float, shift: float, slack: 
     rule[_SHIFT, lane], rule[_SLACK, lane] = shift, slack
 
 
-@routine
+@lanewise
 def _product_rule(lo: Floats, hi: Floats, rule: Floats, a: int, b: int, lanes: int) -> None:
     for lane in range(lanes):
         mid_a, mid_b = middle(lo[a, lane], hi[a, lane]), middle(lo[b, lane], hi[b, lane])
@@ -94,7 +94,7 @@ def _product_rule(lo: Floats, hi: Floats, rule: Floats, a: int, b: int, lanes: i
         _set_rule(rule, lane, mid_b, mid_a, -mid_a * mid_b, radius_a * radius_b)
 
 
-@routine
+@lanewise
 def _kink_rule(
     lo: Floats, hi: Floats, rule: Floats, operation: int, difference: int, lanes: int
 ) -> None:
@@ -111,7 +111,7 @@ def _kink_rule(
             _set_rule(rule, lane, 1.0 - weight, weight, -half, half)
 
 
-@routine
+@lanewise
 def _tangents(
     lo: Floats, hi: Floats, rule: Floats, operation: int, a: int, b: int, points: int, lanes: int
 ) -> None:
@@ -145,7 +145,7 @@ def _tangents(
         rule[_BEND, lane] = right_bend if right else left_bend if left else across_bend
 
 
-@routine
+@lanewise
 def _chords(lo: Floats, hi: Floats, rule: Floats, node: int, points: int, lanes: int) -> None:
     """A convex function lies between its chord and its tangent; else use the node's range."""
     for lane in range(lanes):
@@ -171,8 +171,10 @@ def _chords(lo: Floats, hi: Floats, rule: Floats, node: int, points: int, lanes:
         rule[_SLACK, lane] = slack if usable else flat_slack
 
 
-@routine
-def _curve_rule(lo: Floats, hi: Floats, rule: Floats, code: Integers, node: int, lanes: int) -> None:
+@lanewise
+def _curve_rule(
+    lo: Floats, hi: Floats, rule: Floats, code: Integers, node: int, lanes: int
+) -> None:
     operation, a, b, points = code[node, 0], code[node, 1], code[node, 2], len(code)
     for point in range(3):
         for lane in range(lanes):
@@ -189,7 +191,8 @@ def _curve_rule(lo: Floats, hi: Floats, rule: Floats, code: Integers, node: int,
 
 @inline
 def _apply_rule(tape: Tape, work: Lanes, node: int, a: int, b: int, lanes: int) -> None:
-    centre, error, reach, coefficient, rule = work[2:7]
+    centre, error, reach = work.centre, work.error, work.reach
+    coefficient, rule = work.coefficient, work.rule
     for lane in range(lanes):
         weight_a, weight_b = rule[_WEIGHT_A, lane], rule[_WEIGHT_B, lane]
         shift, slack = rule[_SHIFT, lane], rule[_SLACK, lane]
@@ -222,7 +225,7 @@ def _apply_rule(tape: Tape, work: Lanes, node: int, a: int, b: int, lanes: int) 
         narrow(work.lo, work.hi, node, lane, below_sum(mid - most), above_sum(mid + most))
 
 
-@routine
+@lanewise
 def linearise(tape: Tape, work: Lanes, lanes: int) -> None:
     """Follows `propagate`. A form that is not finite says nothing, and callers skip it."""
     code, lo, hi, rule = tape.code, work.lo, work.hi, work.rule

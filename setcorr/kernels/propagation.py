@@ -1,6 +1,6 @@
 """Forward-backward interval propagation of a tape, over many boxes at once."""
 
-from setcorr.kernels.compilation import inline, routine
+from setcorr.kernels.compilation import inline, lanewise
 from setcorr.kernels.intervals import (
     ONE,
     absolute,
@@ -53,7 +53,7 @@ def exponent_of(lo: Floats, hi: Floats, constant: int) -> tuple[float, float]:
     return exponent, 2.0 * (upper - lower) / abs(exponent)
 
 
-@routine
+@lanewise
 def forward(lo: Floats, hi: Floats, operation: int, to: int, a: int, b: int, lanes: int) -> None:
     if operation == ADD:
         add(lo, hi, to, a, b, lanes)
@@ -124,7 +124,7 @@ def _backward_unary(
             odd_power(lo, hi, a, node, exponent, uncertainty, lanes)
 
 
-@routine
+@lanewise
 def _backward(lo: Floats, hi: Floats, code: Integers, node: int, lanes: int) -> None:
     operation, a, b = code[node, 0], code[node, 1], code[node, 2]
     if operation > MAX:
@@ -136,7 +136,7 @@ def _backward(lo: Floats, hi: Floats, code: Integers, node: int, lanes: int) -> 
             _backward_binary(lo, hi, operation, node, b, a, False, lanes)
 
 
-@routine
+@lanewise
 def reset(tape: Tape, lo: Floats, hi: Floats, lanes: int) -> None:
     """Forget all but the unknowns."""
     for node in range(tape.unknowns, len(tape.code)):
@@ -144,7 +144,7 @@ def reset(tape: Tape, lo: Floats, hi: Floats, lanes: int) -> None:
     fill(lo, hi, ONE, 1.0, 1.0, lanes)
 
 
-@routine
+@lanewise
 def propagate(tape: Tape, lo: Floats, hi: Floats, empty: Integers, passes: int, lanes: int) -> None:
     """Narrow every node to the values that it can take at a solution, and flag empty lanes."""
     code = tape.code

@@ -5,17 +5,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from setcorr.kernels.compilation import inline, kernel
+from setcorr.kernels.compilation import kernel, scalar
+from setcorr.kernels.faces import most, offset_under
 from setcorr.kernels.rounding import EPS, INF, TINY, greater, lesser, padded
-from setcorr.kernels.table import Table, face_under, most, next_index
+from setcorr.kernels.table import Table, next_index
 from setcorr.model.tape import Floats, Integers
 
 # Readers evaluate a window in plain floating point; this relative margin covers their rounding.
 _MARGIN = 32 * EPS
 
 
-@inline
-def _reach(table: Table, piece: int, face: int, slope: Floats, centre: Floats, signed: Floats) -> float:
+@scalar
+def _reach(
+    table: Table, piece: int, face: int, slope: Floats, centre: Floats, signed: Floats
+) -> float:
     """The most that +-(variable - slope @ (states - centre)) can be in a piece, with the margin."""
     states, sign = len(slope), -1.0 if face & 1 else 1.0
     lower, upper = table.lower[piece], table.upper[piece]
@@ -25,12 +28,14 @@ def _reach(table: Table, piece: int, face: int, slope: Floats, centre: Floats, s
         signed[state] = sign * slope[state]
         level += most(-signed[state], lower[state], upper[state])
         shift += signed[state] * centre[state]
-        magnitude += abs(slope[state]) * (abs(lower[state]) + abs(upper[state]) + abs(centre[state]))
-    reach = lesser(face_under(table, piece, face, signed, lower, upper), level) + shift
+        magnitude += abs(slope[state]) * (
+            abs(lower[state]) + abs(upper[state]) + abs(centre[state])
+        )
+    reach = lesser(offset_under(table.faces[piece, face], signed, lower, upper), level) + shift
     return padded(reach, magnitude, 2 * states) + _MARGIN * magnitude
 
 
-@inline
+@scalar
 def _window(
     table: Table, cell: int, variable: int, slope: Floats, centre: Floats, signed: Floats
 ) -> tuple[float, float, float]:
@@ -43,7 +48,7 @@ def _window(
     return lower, greater(upper, lower + TINY), total
 
 
-@inline
+@scalar
 def _choose_slope(
     table: Table, cell: int, variable: int, slope: Floats, centre: Floats, signed: Floats
 ) -> None:
@@ -52,14 +57,17 @@ def _choose_slope(
     level = _window(table, cell, variable, slope, centre, signed)[2]
     for state in range(len(slope)):
         for piece in range(first, last):
-            both = table.slope[piece, 2 * variable, state] - table.slope[piece, 2 * variable + 1, state]
+            both = (
+                table.faces[piece, 2 * variable, state]
+                - table.faces[piece, 2 * variable + 1, state]
+            )
             slope[state] += 0.5 * both / (last - first)
     if not _window(table, cell, variable, slope, centre, signed)[2] < level:
         for state in range(len(slope)):
             slope[state] = 0.0
 
 
-@inline
+@scalar
 def _is_cut_off(
     table: Table,
     piece: int,
@@ -73,7 +81,7 @@ def _is_cut_off(
     """Whether one of a piece's slanted faces leaves the cell `index[2]` wholly outside."""
     variables, states = slope.shape
     for face in range(2 * variables, len(table.directions)):
-        room = table.offset[piece, face]
+        room = table.faces[piece, face, states]
         magnitude = abs(room)
         for variable in range(variables):
             weight = table.directions[face, variable]
@@ -83,7 +91,7 @@ def _is_cut_off(
             magnitude += abs(weight) * (abs(lower[variable]) + abs(upper[variable]))
         for state in range(states):
             first, last = table.lower[piece, state], table.upper[piece, state]
-            tilt, size = table.slope[piece, face, state], abs(table.slope[piece, face, state])
+            tilt, size = table.faces[piece, face, state], abs(table.faces[piece, face, state])
             for variable in range(variables):
                 part = table.directions[face, variable] * slope[variable, state]
                 tilt, size, room = tilt - part, size + abs(part), room + part * centre[state]
@@ -94,8 +102,10 @@ def _is_cut_off(
     return False
 
 
-@inline
-def _cell_range(bottom: float, top: float, lower: float, upper: float, count: int) -> tuple[int, int]:
+@scalar
+def _cell_range(
+    bottom: float, top: float, lower: float, upper: float, count: int
+) -> tuple[int, int]:
     scale = count / (upper - lower)
     slack = lesser(_MARGIN * (abs(lower) + abs(upper)) * scale, count)
     first = lesser(greater((bottom - lower) * scale - slack, 0.0), count - 1.0)
@@ -122,7 +132,9 @@ def rasterise(
     slanted = len(table.directions) > 2 * variables
     for cell in range(first, last):
         centre = centres[cell % len(centres)]
-        for variable in range(variables if tilted and table.start[cell + 1] > table.start[cell] else 0):
+        for variable in range(
+            variables if tilted and table.start[cell + 1] > table.start[cell] else 0
+        ):
             _choose_slope(table, cell, variable, slope[cell, variable], centre, signed)
             lower[cell, variable], upper[cell, variable], _ = _window(
                 table, cell, variable, slope[cell, variable], centre, signed
@@ -130,7 +142,9 @@ def rasterise(
         for piece in range(table.start[cell], table.start[cell + 1]):
             for variable in range(variables):
                 top = _reach(table, piece, 2 * variable, slope[cell, variable], centre, signed)
-                bottom = -_reach(table, piece, 2 * variable + 1, slope[cell, variable], centre, signed)
+                bottom = -_reach(
+                    table, piece, 2 * variable + 1, slope[cell, variable], centre, signed
+                )
                 index[0, variable], index[1, variable] = _cell_range(
                     bottom, top, lower[cell, variable], upper[cell, variable], counts[variable]
                 )

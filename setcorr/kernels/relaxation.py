@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.compilation import allocating, inline, routine
+from setcorr.kernels.compilation import allocating, inline, scalar
+from setcorr.kernels.faces import link_length, most
 from setcorr.kernels.linearisation import Lanes
 from setcorr.kernels.rounding import (
     INF,
@@ -27,7 +28,7 @@ from setcorr.kernels.simplex import (
     eliminate,
     new_program,
 )
-from setcorr.kernels.table import Found, Table, covering_face, face_under, look_up, most
+from setcorr.kernels.table import Found, Table, covering_face, look_up, weigh
 from setcorr.model.tape import FORM_COLUMN, SUCCESSOR, ZERO, Floats, Integers, Tape
 
 # What a row came from: its kind, then the node, pair or look-up, and for a look-up the face.
@@ -38,6 +39,8 @@ STRETCH = 4.0
 MOST_LINKS = 256
 # The rows of a box: its range, and the bounds that were declared or chosen by a split.
 LO, HI, HARD_LO, HARD_HI = range(4)
+# Columns of `Relaxation.met`.
+COUNT, BRANCHED, FIRST_LINK, VIEW = range(4)
 _WORTH_PROVING = 0.05
 
 
@@ -47,37 +50,32 @@ class Relaxation(NamedTuple):
     centre: Floats  # by unknown
     radius: Floats
     found: Found
-    slope: Floats  # by look-up, face and state
-    offset: Floats  # by look-up and face
-    met: Integers  # by look-up: how many pieces it met, and whether a cell had two
-    pieces: Integers  # by look-up: the first pieces met, and their parts of the box
-    parts: Floats
+    faces: Floats  # by look-up and face: the one that covers the pieces met
+    floors: Floats  # by row of a face: the opposite face's offset under the opposite slopes
+    met: Integers  # by look-up
+    motions: Floats  # by look-up and state; see `relations`
 
 
 @allocating
 def new_relaxation(tape: Tape, table: Table, functions: Table) -> Relaxation:
-    sites, faces = len(tape.sites), max(len(table.directions), 2)
-    states = max(table.cells.shape[1], functions.cells.shape[1])
+    sites, faces, today = len(tape.sites), len(table.directions), table.cells.shape[1]
+    states, sides = max(today, functions.cells.shape[1]), tape.site_columns.shape[1]
     rows = len(tape.roots) + len(tape.pairs) + sites * faces
-    pieces, sides = max(len(table.offset), len(functions.offset)), tape.site_columns.shape[1]
-    found = Found(
-        np.empty(pieces, np.int64),
-        np.empty((pieces, states)),
-        np.empty((pieces, states)),
-        np.zeros((3, states), np.int64),
-        np.zeros((4, sides)),
-    )
+    links = sites * MOST_LINKS + max(len(table.faces), len(functions.faces))
     return Relaxation(
         new_program(rows, tape.columns, (rows + 1) * max(tape.columns, sides)),
         np.zeros((rows + 1, 3), np.int64),
         np.zeros(tape.unknowns),
         np.zeros(tape.unknowns),
-        found,
-        np.zeros((sites, faces, states)),
-        np.zeros((sites, faces)),
-        np.zeros((sites, 2), np.int64),
-        np.zeros((sites, MOST_LINKS), np.int64),
-        np.zeros((sites, MOST_LINKS, 2, states)),
+        Found(
+            np.empty(links * link_length(states)),
+            np.zeros((3, states), np.int64),
+            np.zeros((4, sides)),
+        ),
+        np.zeros((sites, faces, states + 1)),
+        np.zeros(rows + 1),
+        np.zeros((sites, 4), np.int64),
+        np.zeros((sites, today, today + 2)),
     )
 
 
@@ -151,8 +149,8 @@ def _face_row(
 ) -> int:
     """A face from above, and from below the opposite face under the same slope."""
     program, hull, states = relaxation.program, relaxation.found.hull, table.cells.shape[1]
-    slope, opposite = relaxation.slope[site, face], relaxation.slope[site, face ^ 1]
-    top, bottom = relaxation.offset[site, face], relaxation.offset[site, face ^ 1]
+    slope, opposite = relaxation.faces[site, face], relaxation.faces[site, face ^ 1]
+    top, bottom = slope[states], opposite[states]
     end, constant, magnitude = program.start[rows], 0.0, abs(top) + abs(bottom)
     for side in range(states + table.directions.shape[1]):
         weight = -slope[side] if side < states else table.directions[face, side - states]
@@ -168,8 +166,12 @@ def _face_row(
             magnitude += abs(weight * relaxation.centre[column]) + abs(program.entry[end])
             end += 1
     terms = 2 * states + table.directions.shape[1]
-    lower, upper = -padded(bottom + constant, magnitude, terms), padded(top - constant, magnitude, terms)
+    lower, upper = (
+        -padded(bottom + constant, magnitude, terms),
+        padded(top - constant, magnitude, terms),
+    )
     _note(relaxation.origin, rows, FACE, site, face)
+    relaxation.floors[rows] = bottom
     return close_row(program, rows, end, lower, upper, looseness) if is_finite(magnitude) else rows
 
 
@@ -177,15 +179,15 @@ def _face_row(
 def _are_parallel(relaxation: Relaxation, site: int, face: int, states: int) -> bool:
     """Whether one two-sided row says nearly all that a pair of faces does."""
     hull, mismatch = relaxation.found.hull, 0.0
-    width = relaxation.offset[site, face] + relaxation.offset[site, face + 1]
+    width = relaxation.faces[site, face, states] + relaxation.faces[site, face + 1, states]
     for state in range(states):
-        slope = relaxation.slope[site, face, state] + relaxation.slope[site, face + 1, state]
+        slope = relaxation.faces[site, face, state] + relaxation.faces[site, face + 1, state]
         mismatch += abs(slope) * (hull[1, state] - hull[0, state])
         width += slope * hull[0, state]
     return bool(mismatch <= 1e-3 * width)
 
 
-@routine
+@scalar
 def _site_rows(
     table: Table,
     chart: int,
@@ -196,34 +198,24 @@ def _site_rows(
     rows: int,
 ) -> int:
     found, states = relaxation.found, table.cells.shape[1]
-    count, branched = look_up(table, chart, columns, box[LO], box[HI], found)
+    first = site * MOST_LINKS * link_length(relaxation.faces.shape[2] - 1)
+    count, branched = look_up(table, chart, columns, box, found, first)
     if count == 0:
         return -1
-    relaxation.met[site, 0], relaxation.met[site, 1] = count, branched
-    for met in range(min(count, MOST_LINKS)):
-        relaxation.pieces[site, met] = found.pieces[met]
-        for state in range(states):
-            relaxation.parts[site, met, 0, state] = found.lower[met, state]
-            relaxation.parts[site, met, 1, state] = found.upper[met, state]
+    met = relaxation.met[site]
+    met[COUNT], met[BRANCHED], met[FIRST_LINK] = count, branched, first
+    weigh(table, chart, found, first, count)
     for pair in range(0, len(table.directions), 2):
         if not _is_visible(table, columns, pair):
             continue
         looseness = 0.0
         for face in range(pair, pair + 2):
-            slope = relaxation.slope[site, face]
-            offset, loose = covering_face(table, chart, found, count, branched, face, slope)
-            relaxation.offset[site, face], looseness = offset, greater(loose, looseness)
+            to = relaxation.faces[site, face]
+            loose = covering_face(table, found, first, count, branched, face, to)
+            looseness = greater(loose, looseness)
         for face in range(pair, pair + (1 if _are_parallel(relaxation, site, pair, states) else 2)):
             rows = _face_row(table, columns, site, face, looseness, relaxation, rows)
     return rows
-
-
-@inline
-def link_shift(table: Table, relaxation: Relaxation, site: int, face: int, met: int) -> float:
-    """What to add to a piece's offset, as it falls, for the fall in the covering face's offset."""
-    piece, parts = relaxation.pieces[site, met], relaxation.parts[site, met]
-    covered = face_under(table, piece, face, relaxation.slope[site, face], parts[0], parts[1])
-    return above(above(covered - relaxation.offset[site, face]) - table.offset[piece, face])
 
 
 @inline
@@ -251,7 +243,7 @@ def _narrow_basics(relaxation: Relaxation, rows: int, box: Floats) -> bool:
     return True
 
 
-@routine
+@scalar
 def relax(
     tape: Tape,
     table: Table,

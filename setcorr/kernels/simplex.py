@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.compilation import allocating, inline, routine
+from setcorr.kernels.compilation import allocating, inline, scalar
 from setcorr.kernels.machine import BLOCK, add_block
 from setcorr.kernels.rounding import INF, TINY, greater, is_finite, lesser, padded
 from setcorr.model.tape import Floats, Integers
@@ -100,7 +100,7 @@ def _span(program: Program, variable: int) -> float:
     return program.limit[UPPER, variable] - program.limit[LOWER, variable]
 
 
-@routine
+@scalar
 def eliminate(program: Program, rows: int, states: int, unknowns: int, stretch: float) -> None:
     """Solve each row for what it pins down best, with the states left as parameters."""
     tableau, limit, columns = program.tableau, program.limit, len(program.nonbasic)
@@ -172,7 +172,7 @@ def certify(program: Program, rows: int, free: int) -> float:
     return padded(total, magnitude, 2 * rows + len(residual))
 
 
-@routine
+@scalar
 def basic_excess(program: Program, rows: int, row: int, sign: float) -> float:
     """A proved bound on sign * a basic column. For a basic row, below -1 if it cannot be met."""
     columns, variable = len(program.nonbasic), program.basic[row]
@@ -245,7 +245,7 @@ def _entering_column(program: Program, rows: int, row: int, move: float) -> int:
         work[_VALUE, chosen], work[_RATIO, chosen] = target, INF
 
 
-@routine
+@scalar
 def maximise(program: Program, rows: int) -> tuple[int, float]:
     """Maximise `residual` within `limit`. Returns -1, or a row that is stuck and its side."""
     _set_costs(program, rows)

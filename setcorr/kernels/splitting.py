@@ -2,9 +2,11 @@
 
 import math
 
-from setcorr.kernels.compilation import inline, routine
+from setcorr.kernels.boxes import Bench
+from setcorr.kernels.compilation import inline, scalar
 from setcorr.kernels.linearisation import Lanes
 from setcorr.kernels.relaxation import (
+    BRANCHED,
     CONDITION,
     FACE,
     HARD_HI,
@@ -16,7 +18,6 @@ from setcorr.kernels.relaxation import (
 )
 from setcorr.kernels.rounding import greater, is_finite, lesser
 from setcorr.kernels.simplex import LOOSENESS, MULTIPLIER, NORM, optimal_value
-from setcorr.kernels.table import Table
 from setcorr.model.tape import FORM_COLUMN, FORM_CURVED, SUCCESSOR, ZERO, Floats, Tape
 
 NO_SPLIT = -1
@@ -32,12 +33,12 @@ def pair_split(pair: int) -> int:
     return -2 - pair
 
 
-@routine
-def rate_unknowns(
-    relaxation: Relaxation, rows: int, box: Floats, slopes: Floats, scores: Floats
-) -> None:
-    """Follows `relax`. `slopes` are those of the set variables' faces in the box's own piece."""
-    program, radius, states = relaxation.program, relaxation.radius, slopes.shape[1]
+@scalar
+def rate_unknowns(bench: Bench, rows: int, index: int) -> None:
+    """Follows `relax_lane`."""
+    relaxation, box, scores = bench.relaxation, bench.boxes[index], bench.scores
+    program, radius, states = relaxation.program, relaxation.radius, bench.table.cells.shape[1]
+    slopes = bench.table.faces[bench.piece[index], : 2 * bench.table.directions.shape[1]]
     explained, unknowns = scores[_MERIT], box.shape[1]
     for column in range(unknowns):
         explained[column], scores[REDUCIBLE, column] = 1.0 if column < states else 0.0, 0.0
@@ -69,7 +70,7 @@ def _pull(tape: Tape, work: Lanes, lane: int, node: int, entry: int) -> float:
     return float(pull if is_finite(pull) else greater(relative, 0.0))
 
 
-@inline
+@scalar
 def _blame_condition(
     tape: Tape, work: Lanes, lane: int, node: int, amount: float, scores: Floats
 ) -> None:
@@ -91,13 +92,13 @@ def _curved_error(tape: Tape, work: Lanes, lane: int, node: int) -> float:
     return float(error)
 
 
-@inline
+@scalar
 def _blame_look_up(
     tape: Tape, relaxation: Relaxation, row: int, states: int, amount: float, scores: Floats
 ) -> None:
     """Branches in one cell are told apart by the variables, and different cells by the states."""
     site, program = relaxation.origin[row, 1], relaxation.program
-    if relaxation.met[site, 1]:
+    if relaxation.met[site, BRANCHED]:
         for at in range(program.start[row], program.start[row + 1]):
             share = abs(program.entry[at]) / program.row[NORM, row]
             scores[_MERIT, program.column[at]] += amount * share
@@ -115,8 +116,10 @@ def _blame_look_up(
                     total += span
 
 
-@inline
-def _blame_all_conditions(tape: Tape, work: Lanes, lane: int, amount: float, scores: Floats) -> None:
+@scalar
+def _blame_all_conditions(
+    tape: Tape, work: Lanes, lane: int, amount: float, scores: Floats
+) -> None:
     """Each by how curved it is over the box, unless it holds throughout."""
     for root in range(len(tape.roots)):
         node = tape.roots[root, 0]
@@ -144,25 +147,19 @@ def _violated_pair(tape: Tape, relaxation: Relaxation, rows: int, box: Floats) -
     for pair in range(len(tape.pairs)):
         if is_open(tape, pair, box[HI]):
             first = optimal_value(relaxation.program, rows, tape.pairs[pair, 0])
-            violation = 1.0 + lesser(first, optimal_value(relaxation.program, rows, tape.pairs[pair, 1]))
+            violation = 1.0 + lesser(
+                first, optimal_value(relaxation.program, rows, tape.pairs[pair, 1])
+            )
             if violation > worst:
                 chosen, worst = pair, violation
     return chosen
 
 
-@routine
-def split_for_face(
-    tape: Tape,
-    work: Lanes,
-    lane: int,
-    relaxation: Relaxation,
-    rows: int,
-    box: Floats,
-    states: int,
-    scores: Floats,
-) -> tuple[int, float, float]:
+@scalar
+def split_for_face(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[int, float, float]:
     """Follows `bound_face`. Returns the split, the bound's error, and the part that can go."""
-    program, origin = relaxation.program, relaxation.origin
+    tape, work, relaxation, scores = bench.tape, bench.work, bench.relaxation, bench.scores
+    program, origin, states = relaxation.program, relaxation.origin, bench.table.cells.shape[1]
     for column in range(tape.unknowns):
         scores[_MERIT, column] = 0.0
     own = shared = cancelled = unexplained = looked_up = 0.0
@@ -195,19 +192,11 @@ def split_for_face(
     return chosen, 2.0 * (own + cancelled + looked_up) + unexplained, 2.0 * removable
 
 
-@routine
-def split_for_holes(
-    tape: Tape,
-    work: Lanes,
-    lane: int,
-    relaxation: Relaxation,
-    rows: int,
-    box: Floats,
-    table: Table,
-    scores: Floats,
-) -> tuple[int, float]:
+@scalar
+def split_for_holes(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[int, float]:
     """The split most likely to show that part of the box is empty, and how far from convex it is."""
-    program = relaxation.program
+    tape, work, relaxation, scores = bench.tape, bench.work, bench.relaxation, bench.scores
+    program, table = relaxation.program, bench.table
     for pair in range(len(tape.pairs)):
         if is_open(tape, pair, box[HI]):
             return pair_split(pair), 1.0
@@ -219,7 +208,7 @@ def split_for_holes(
             looseness = lesser(program.row[LOOSENESS, row] / program.row[NORM, row], 1.0)
             _blame_look_up(tape, relaxation, row, table.cells.shape[1], 0.25 * looseness, scores)
     for site in range(len(tape.sites)):
-        if relaxation.met[site, 1]:  # the branches' faces may all lie outside the box
+        if relaxation.met[site, BRANCHED]:  # the branches' faces may all lie outside the box
             for side in range(tape.sites[site, 2]):
                 column = tape.site_columns[site, side]
                 if column >= 0 and side < table.cells.shape[1] + table.directions.shape[1]:
@@ -228,15 +217,17 @@ def split_for_holes(
     return _best(scores)
 
 
-@inline
-def split_box(tape: Tape, box: Floats, low: Floats, high: Floats, split: int, share: float) -> None:
-    """Two boxes that cover `box`; `low` gets `share` of the range."""
+@scalar
+def split_box(bench: Bench, whole: int, first: int, second: int, split: int, share: float) -> None:
+    """Write two boxes that cover the whole; the first gets the low `share` of the range."""
+    tape, box, low, high = bench.tape, bench.boxes[whole], bench.boxes[first], bench.boxes[second]
+    bench.piece[first] = bench.piece[second] = bench.piece[whole]
     for row in range(4):
         for column in range(tape.unknowns):
             low[row, column] = high[row, column] = box[row, column]
     if split < NO_SPLIT:
-        first, second = tape.pairs[pair_split(split), 0], tape.pairs[pair_split(split), 1]
-        low[HI, first] = low[HARD_HI, first] = high[HI, second] = high[HARD_HI, second] = 0.0
+        one, other = tape.pairs[pair_split(split), 0], tape.pairs[pair_split(split), 1]
+        low[HI, one] = low[HARD_HI, one] = high[HI, other] = high[HARD_HI, other] = 0.0
         return
     lower, upper = box[LO, split], box[HI, split]
     if share == 0.5 and lower > 0.0 and 4.0 * lower < upper < 1e6 * lower:

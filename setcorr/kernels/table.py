@@ -1,15 +1,26 @@
 """The current set as the kernels read it, and look-ups in it.
 
-A state cell holds any number of pieces. A piece is a box cut by faces,
-`direction @ set variables - slope @ states <= offset`. Faces come in opposite pairs, f and f ^ 1,
-and the first pairs bound each set variable from above and from below.
+A state cell holds any number of pieces, and a piece is a box cut by faces. Faces come in opposite
+pairs, f and f ^ 1, and the first pairs bound each set variable from above and from below.
 """
 
 import math
 from typing import NamedTuple
 
-from setcorr.kernels.compilation import inline, routine
-from setcorr.kernels.rounding import INF, above, greater, lesser, middle, padded
+from setcorr.kernels.compilation import inline, scalar
+from setcorr.kernels.faces import (
+    CENTRE,
+    HEIGHT_WEIGHT,
+    RADIUS,
+    SLOPE_WEIGHT,
+    covering_offset,
+    covering_slope,
+    face_top,
+    height,
+    in_link,
+    link_length,
+)
+from setcorr.kernels.rounding import EPS, INF, greater, lesser, middle, radius_about
 from setcorr.model.tape import Floats, Integers
 
 
@@ -24,57 +35,30 @@ class Table(NamedTuple):
     start: Integers  # by cell: its first piece
     lower: Floats  # by piece and side of its box: states, set variables, other unknowns
     upper: Floats
-    slope: Floats  # by piece, face and state
-    offset: Floats  # by piece and face
+    faces: Floats  # by piece and face
     directions: Floats  # by face and set variable
 
 
 class Found(NamedTuple):
-    """The pieces that one look-up met."""
+    """What look-ups met."""
 
-    pieces: Integers
-    lower: Floats  # by piece met and state: its part of the box
-    upper: Floats
-    index: Integers  # working space: the first, last and current cell along each state
-    hull: Floats  # working space: two rows for the hull, and two for one piece
-
-
-@inline
-def most(weight: float, lower: float, upper: float) -> float:
-    return weight * (upper if weight > 0.0 else lower)
-
-
-@inline
-def face_under(
-    table: Table, piece: int, face: int, slope: Floats, lower: Floats, upper: Floats
-) -> float:
-    """The offset of a piece's face under another slope, over a range of the states."""
-    total = table.offset[piece, face]
-    magnitude = abs(total)
-    for state in range(table.slope.shape[2]):
-        term = most(table.slope[piece, face, state] - slope[state], lower[state], upper[state])
-        total += term
-        magnitude += abs(term)
-    return padded(total, magnitude, table.slope.shape[2])
-
-
-@inline
-def _face_top(table: Table, piece: int, face: int, lower: Floats, upper: Floats) -> float:
-    total = table.offset[piece, face]
-    magnitude = abs(total)
-    for state in range(table.slope.shape[2]):
-        term = most(table.slope[piece, face, state], lower[state], upper[state])
-        total += term
-        magnitude += abs(term)
-    return padded(total, magnitude, table.slope.shape[2])
+    links: Floats
+    index: Integers  # the first, last and current cell along each state
+    hull: Floats  # two rows for the hull of the last look-up, and two of working space
 
 
 @inline
 def _meet(
-    table: Table, piece: int, columns: Integers, lo: Floats, hi: Floats, part0: Floats, part1: Floats
+    table: Table,
+    piece: int,
+    columns: Integers,
+    lo: Floats,
+    hi: Floats,
+    part0: Floats,
+    part1: Floats,
 ) -> bool:
     """Put the part of the box that lies in the piece into (part0, part1), if there is any."""
-    states, variables = table.slope.shape[2], table.directions.shape[1]
+    states, variables = table.cells.shape[1], table.directions.shape[1]
     for side in range(len(columns)):
         column = columns[side]
         if column < 0 and side >= states:
@@ -84,8 +68,8 @@ def _meet(
             lower, upper = greater(lo[column], lower), lesser(hi[column], upper)
         if states <= side < states + variables:
             face = 2 * (side - states)
-            upper = lesser(_face_top(table, piece, face, part0, part1), upper)
-            lower = greater(-_face_top(table, piece, face + 1, part0, part1), lower)
+            upper = lesser(face_top(table.faces[piece, face], part0, part1), upper)
+            lower = greater(-face_top(table.faces[piece, face + 1], part0, part1), lower)
         if lower > upper:
             return False
         part0[side], part1[side] = lower, upper
@@ -118,12 +102,15 @@ def next_index(index: Integers, length: int) -> bool:
     return False
 
 
-@routine
+@scalar
 def look_up(
-    table: Table, chart: int, columns: Integers, lo: Floats, hi: Floats, found: Found
+    table: Table, chart: int, columns: Integers, box: Floats, found: Found, first: int
 ) -> tuple[int, bool]:
-    """Narrow the box to the pieces that it meets. Returns their number, and if a cell has two."""
-    states, index, hull = table.cells.shape[1], found.index, found.hull
+    """Narrow a box to the pieces that it meets. Returns their number, and if a cell has two.
+
+    They are linked from `first` on, with their parts' ends where `weigh` will put centre and radius.
+    """
+    states, index, hull, lo, hi = table.cells.shape[1], found.index, found.hull, box[0], box[1]
     _cell_ranges(table, chart, columns, lo, hi, index)
     for side in range(len(columns)):
         hull[0, side], hull[1, side] = INF, -INF
@@ -139,124 +126,80 @@ def look_up(
                 for side in range(len(columns)):
                     hull[0, side] = lesser(part0[side], hull[0, side])
                     hull[1, side] = greater(part1[side], hull[1, side])
+                link = first + count * link_length(states)
+                found.links[link] = piece
                 for state in range(states):
-                    found.lower[count, state], found.upper[count, state] = part0[state], part1[state]
-                found.pieces[count] = piece
+                    found.links[in_link(link, state, CENTRE)] = part0[state]
+                    found.links[in_link(link, state, RADIUS)] = part1[state]
                 count += 1
         branched |= count > before + 1
         if not next_index(index, states):
             break
-    if count:
-        for side in range(len(columns)):
-            if columns[side] >= 0:
-                lo[columns[side]] = greater(hull[0, side], lo[columns[side]])
-                hi[columns[side]] = lesser(hull[1, side], hi[columns[side]])
+    for side in range(len(columns) if count else 0):
+        if columns[side] >= 0:
+            lo[columns[side]] = greater(hull[0, side], lo[columns[side]])
+            hi[columns[side]] = lesser(hull[1, side], hi[columns[side]])
     return count, branched
 
 
 @inline
-def _secant(table: Table, chart: int, found: Found, count: int, face: int, along: int) -> float:
-    """The slope between the two ends of the pieces met, each averaged over its side.
+def _side_area(links: Floats, link: int, along: int, step: Floats) -> float:
+    area = 1.0
+    for state in range(len(step)):
+        if state != along:
+            length = links[in_link(link, state, RADIUS)] - links[in_link(link, state, CENTRE)]
+            area *= length + 1e-9 * step[state]
+    return area
+
+
+@scalar
+def weigh(table: Table, chart: int, found: Found, first: int, count: int) -> None:
+    """Complete the links, so that a covering slope is the secant between the ends of their hull.
 
     Heights converge faster than the pieces' own slopes do, which serve where the ends are close.
     """
-    first, last = found.hull[0, along], found.hull[1, along]
-    at_first = at_last = weight_first = weight_last = own = 0.0
-    for met in range(count):
-        piece = found.pieces[met]
-        height, weight = table.offset[piece, face], 1.0
-        for state in range(table.slope.shape[2]):
-            if state != along:
-                lower, upper = found.lower[met, state], found.upper[met, state]
-                height += table.slope[piece, face, state] * middle(lower, upper)
-                weight *= (upper - lower) / table.step[chart, state] + 1e-9
-        slope = table.slope[piece, face, along]
-        own += slope
-        if found.lower[met, along] == first:
-            at_first += weight * (height + slope * first)
-            weight_first += weight
-        if found.upper[met, along] == last:
-            at_last += weight * (height + slope * last)
-            weight_last += weight
-    if last - first < 0.25 * table.step[chart, along]:
-        return own / count
-    return (at_last / weight_last - at_first / weight_first) / (last - first)
-
-
-@inline
-def _cover(
-    table: Table, found: Found, count: int, face: int, slope: Floats
-) -> tuple[float, float, int]:
-    """The offset that covers all pieces met, how far the lowest lies under it, and the top one."""
-    highest, lowest, top = -INF, INF, 0
-    for met in range(count):
-        offset = face_under(
-            table, found.pieces[met], face, slope, found.lower[met], found.upper[met]
-        )
-        if not offset <= highest:
-            highest, top = (offset if offset == offset else INF), found.pieces[met]
-        lowest = lesser(offset, lowest)
-    return highest, highest - lowest, top
-
-
-@inline
-def _height(found: Found, offset: float, slope: Floats, states: int) -> float:
+    links, step, states = found.links, table.step[chart], table.cells.shape[1]
     for state in range(states):
-        offset += slope[state] * middle(found.hull[0, state], found.hull[1, state])
-    return offset
+        low, high = found.hull[0, state], found.hull[1, state]
+        low_area = high_area = 0.0
+        for met in range(count):
+            link = first + met * link_length(states)
+            area = links[in_link(link, state, HEIGHT_WEIGHT)] = _side_area(links, link, state, step)
+            low_area += area if links[in_link(link, state, CENTRE)] == low else 0.0
+            high_area += area if links[in_link(link, state, RADIUS)] == high else 0.0
+        close = count == 1 or high - low < 0.25 * step[state]
+        per_low, per_high = 1.0 / (low_area * (high - low)), 1.0 / (high_area * (high - low))
+        for met in range(count):
+            at = in_link(first + met * link_length(states), state, 0)
+            lower, upper, area = links[at + CENTRE], links[at + RADIUS], links[at + HEIGHT_WEIGHT]
+            at_low = area * per_low if lower == low else 0.0
+            at_high = area * per_high if upper == high else 0.0
+            links[at + HEIGHT_WEIGHT] = 0.0 if close else at_high - at_low
+            own = 0.5 * (upper - lower) * (at_high + at_low)
+            links[at + SLOPE_WEIGHT] = 1.0 / count if close else own
+    for met in range(count):
+        for state in range(states):
+            at = in_link(first + met * link_length(states), state, 0)
+            centre = middle(links[at + CENTRE], links[at + RADIUS])
+            radius = radius_about(centre, links[at + CENTRE], links[at + RADIUS])
+            links[at + CENTRE] = centre
+            links[at + RADIUS] = radius + (abs(centre) + radius) * (EPS * (states + 4))
 
 
 @inline
 def covering_face(
-    table: Table, chart: int, found: Found, count: int, branched: bool, face: int, slope: Floats
-) -> tuple[float, float]:
-    """Set `slope`, and return the offset and looseness of one face for all the pieces met."""
-    states = table.slope.shape[2]
-    for state in range(states):
-        own = table.slope[found.pieces[0], face, state]
-        slope[state] = own if count == 1 else _secant(table, chart, found, count, face, state)
-    offset, looseness, top = _cover(table, found, count, face, slope)
+    table: Table, found: Found, first: int, count: int, branched: bool, face: int, to: Floats
+) -> float:
+    """Write one face that covers all the links, and return how far the lowest lies under it."""
+    faces, links, states = table.faces, found.links, table.cells.shape[1]
+    covering_slope(faces, face, links, first, count, to, states)
+    offset, lowest, top = covering_offset(faces, face, links, first, count, to, states)
     if branched:  # a secant between different branches means little
-        own_slope = table.slope[top, face]
-        own_offset, own_looseness, _ = _cover(table, found, count, face, own_slope)
-        if _height(found, own_offset, own_slope, states) < _height(found, offset, slope, states):
+        own, low, high = faces[top, face], found.hull[0], found.hull[1]
+        own_offset, own_lowest, _ = covering_offset(faces, face, links, first, count, own, states)
+        if height(own, own_offset, low, high, states) < height(to, offset, low, high, states):
+            offset, lowest = own_offset, own_lowest
             for state in range(states):
-                slope[state] = own_slope[state]
-            return own_offset, own_looseness
-    return offset, looseness
-
-
-@inline
-def box_support(direction: Floats, lo: Floats, hi: Floats, states: int) -> float:
-    """The offset of the level face that touches a box."""
-    total = magnitude = 0.0
-    for variable in range(len(direction)):
-        term = most(direction[variable], lo[states + variable], hi[states + variable])
-        total += term
-        magnitude += abs(term)
-    return padded(total, magnitude, len(direction))
-
-
-@inline
-def narrow_to_face(direction: Floats, slope: Floats, offset: float, lo: Floats, hi: Floats) -> bool:
-    """Narrow a box's states and set variables to a face. False if nothing is left."""
-    states = len(slope)
-    sides = states + len(direction)
-    room, magnitude = offset, abs(offset)
-    for side in range(sides):
-        weight = slope[side] if side < states else -direction[side - states]
-        term = most(weight, lo[side], hi[side])
-        room += term
-        magnitude += abs(term)
-    room = padded(room, magnitude, sides)
-    if room < 0.0:
-        return False
-    for side in range(sides):
-        weight = slope[side] if side < states else -direction[side - states]
-        if room < abs(weight) * (hi[side] - lo[side]):
-            reach = above(room / abs(weight))
-            if weight > 0.0:
-                lo[side] = greater(-above(reach - hi[side]), lo[side])
-            else:
-                hi[side] = lesser(above(lo[side] + reach), hi[side])
-    return True
+                to[state] = own[state]
+    to[states] = offset
+    return offset - lowest

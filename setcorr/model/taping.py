@@ -183,7 +183,9 @@ class _Layout:
             first, second = (self._column_for(s, (0.0, math.inf), reuse=False) for s in row.sides)
             self.pairs.append((first, second))
         else:
-            self.roots.append((row.sides[0], ops.ZERO if row.relation == "zero" else ops.NONNEGATIVE))
+            self.roots.append(
+                (row.sides[0], ops.ZERO if row.relation == "zero" else ops.NONNEGATIVE)
+            )
 
 
 class _Program:

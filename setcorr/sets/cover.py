@@ -12,7 +12,7 @@ from setcorr.model.tape import Floats, Integers, Tape
 from setcorr.sets.grid import Grid
 from setcorr.store.cells import Axis
 
-ARRAYS = ("cell", "lower", "upper", "slope", "offset", "directions")
+ARRAYS = ("cell", "lower", "upper", "faces", "directions")
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,7 @@ class Cover:
     cell: Integers  # by piece: shock * grid.size + its state cell
     lower: Floats
     upper: Floats
-    slope: Floats
-    offset: Floats
+    faces: Floats
     directions: Floats
 
     @classmethod
@@ -37,15 +36,13 @@ class Cover:
             lower[shock, : tape.kept] = tape.lower[: tape.kept]
             upper[shock, : tape.kept] = tape.upper[: tape.kept]
         one_cell = replace(grid, strides=tuple(axis.cells for axis in grid.states))
-        slope = np.zeros((len(tapes), 0, len(grid.states)))
         bare = cls(
             one_cell,
             len(tapes),
             np.arange(len(tapes)),
             lower,
             upper,
-            slope,
-            np.zeros((len(tapes), 0)),
+            np.zeros((len(tapes), 0, len(grid.states) + 1)),
             np.zeros((0, variables)),
         )
         return bare.with_directions(np.eye(variables)).on(grid)
@@ -64,7 +61,7 @@ class Cover:
     @cached_property
     def table(self) -> Table:
         charts = [(self.grid.states, self.grid.strides)] * self.shocks
-        pieces = (self.lower, self.upper, self.slope, self.offset, self.directions)
+        pieces = (self.lower, self.upper, self.faces, self.directions)
         return make_table(charts, self.states, self.cell, *pieces)
 
     def span(self, shock: int) -> tuple[int, int]:
@@ -98,32 +95,25 @@ class Cover:
     def with_directions(self, directions: Floats) -> "Cover":
         """The same set, with a pair of level faces for each further direction."""
         both = np.stack([directions, -directions], axis=1).reshape(-1, self.variables) + 0.0
-        level = np.zeros((len(self), len(both), self.states))
-        return replace(
-            self,
-            slope=np.concatenate([self.slope, level], axis=1),
-            offset=np.concatenate([self.offset, self._supports(both)], axis=1),
-            directions=np.concatenate([self.directions, both]),
-        )
+        faces = np.concatenate([self.faces, self._level_faces(both)], axis=1)
+        return replace(self, faces=faces, directions=np.concatenate([self.directions, both]))
 
     def with_faces(self, count: int) -> "Cover":
-        slope, offset = self.slope[:, :count].copy(), self.offset[:, :count].copy()
-        return replace(self, slope=slope, offset=offset, directions=self.directions[:count])
+        return replace(self, faces=self.faces[:, :count].copy(), directions=self.directions[:count])
 
     def levelled(self) -> "Cover":
         """Each face replaced by the box's own where that is lower at the centre."""
-        supports = self._supports(self.directions)
-        better = supports < self.heights
-        slope = np.where(better[..., None], 0.0, self.slope)
-        return replace(self, slope=slope, offset=np.where(better, supports, self.offset))
+        level = self._level_faces(self.directions)
+        better = level[..., -1] < self.heights
+        return replace(self, faces=np.where(better[..., None], level, self.faces))
 
     @cached_property
     def heights(self) -> Floats:
         """By piece and face, the face's value at the centre of the piece's states."""
-        heights = self.offset.copy()
+        heights = self.faces[..., -1].copy()
         for state in range(self.states):
             centre = 0.5 * (self.lower[:, state] + self.upper[:, state])
-            heights += self.slope[:, :, state] * centre[:, None]
+            heights += self.faces[..., state] * centre[:, None]
         return heights
 
     @cached_property
@@ -134,14 +124,18 @@ class Cover:
         lower = np.maximum(-heights[:, 1::2], self.lower[:, own])
         return lower, np.maximum(np.minimum(heights[:, 0::2], self.upper[:, own]), lower)
 
-    def _supports(self, directions: Floats) -> Floats:
+    def _level_faces(self, directions: Floats) -> Floats:
         total = np.zeros((len(self), len(directions)))
         magnitude = np.zeros_like(total)
         for variable, weights in enumerate(directions.T, start=self.states):
-            ends = np.where(weights > 0, self.upper[:, variable, None], self.lower[:, variable, None])
+            ends = np.where(
+                weights > 0, self.upper[:, variable, None], self.lower[:, variable, None]
+            )
             total += weights * ends
             magnitude += np.abs(weights * ends)
-        return total + (magnitude * (EPS * (self.variables + 3)) + TINY)
+        faces = np.zeros((*total.shape, self.states + 1))
+        faces[..., -1] = total + (magnitude * (EPS * (self.variables + 3)) + TINY)
+        return faces
 
 
 def make_table(
@@ -150,8 +144,7 @@ def make_table(
     cell: Integers,
     lower: Floats,
     upper: Floats,
-    slope: Floats,
-    offset: Floats,
+    faces: Floats,
     directions: Floats,
 ) -> Table:
     """Each chart is its axes and their strides; one with fewer than `states` is padded."""
@@ -165,6 +158,4 @@ def make_table(
             cells[chart, state] = -(-axis.cells // stride)
     first_cell = np.append(0, np.cumsum(cells.prod(axis=1)))
     start = np.append(0, np.cumsum(np.bincount(cell, minlength=first_cell[-1])))
-    return Table(
-        origin, step, slack, cells, first_cell, start, lower, upper, slope, offset, directions
-    )
+    return Table(origin, step, slack, cells, first_cell, start, lower, upper, faces, directions)

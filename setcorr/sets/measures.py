@@ -4,7 +4,7 @@ import numpy as np
 
 from setcorr.model.tape import Floats, Integers
 from setcorr.sets.cover import Cover
-from setcorr.sets.pieces import declared, relative_width
+from setcorr.sets.pieces import relative_width
 
 
 def volume(cover: Cover) -> float:
@@ -31,18 +31,30 @@ def gains(before: Cover, after: Cover, parent: Integers, tilted: bool) -> Floats
         old, new = (c.upper[:, state] - c.lower[:, state] for c in (before, after))
         floor = 0.1 * (edges[1] - edges[0])
         ratio *= (new + floor) / (old[parent] + floor)
-    old, new = (_padded_widths(cover, tilted) for cover in (before, after))
-    for variable in range(old.shape[1]):
-        ratio *= new[:, variable] / old[parent, variable]
+    (lower, upper), window = before.ranges, windows(before, tilted)
+    for variable, axis in enumerate(before.grid.variables):
+        # Less than this would not show in the stored cells, or is rounding.
+        floor = 0.25 * window[:, variable] / max(axis.cells, 16) + 1e-12 * np.abs(
+            upper[:, variable]
+        )
+        old = upper[:, variable] - lower[:, variable] + floor
+        ratio *= (
+            after.ranges[1][:, variable] - after.ranges[0][:, variable] + floor[parent]
+        ) / old[parent]
     left = np.bincount(parent, ratio, minlength=len(before))
     return np.maximum(1.0 - left, 0.0) / before.variables ** (left > 0)
 
 
-def _padded_widths(cover: Cover, tilted: bool) -> Floats:
-    """Widths plus what no longer matters: rounding, or part of a cell that cannot close in."""
-    axes = cover.grid.variables
-    if not axes:
-        return np.zeros((len(cover), 0))
-    (lower, upper), (least, most) = cover.ranges, declared(axes)
-    share = 1e-14 if tilted else 0.25 / np.array([axis.cells for axis in axes])
-    return upper - lower + 1e-12 * np.abs(upper) + share * (most - least)
+def windows(cover: Cover, tilted: bool) -> Floats:
+    """By piece and set variable, roughly the length of its state cell's window in the store."""
+    whole = np.array([axis.upper - axis.lower for axis in cover.grid.variables] or [1.0])
+    if not tilted:
+        return np.broadcast_to(whole, (len(cover), len(whole)))
+    (lower, upper), starts = cover.ranges, np.diff(cover.cell, prepend=-1) > 0
+    if not starts.all():
+        first, group = np.flatnonzero(starts), np.cumsum(starts) - 1
+        lower, upper = (
+            np.minimum.reduceat(lower, first)[group],
+            np.maximum.reduceat(upper, first)[group],
+        )
+    return np.maximum(upper - lower, np.maximum(1e-12 * whole, 1e-200))

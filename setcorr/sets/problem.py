@@ -45,16 +45,19 @@ def _function_table(model: Model, solved: Mapping[str, Cover], states: int) -> T
     """One table for all functions, with each one's variable as the only set variable."""
     total = sum(len(cover) for cover in solved.values())
     lower, upper = np.zeros((total, states + 1)), np.zeros((total, states + 1))
-    slope, offset = np.zeros((total, 2, states)), np.zeros((total, 2))
+    faces = np.zeros((total, 2, states + 1))
     cell, charts, first, first_cell = np.zeros(total, np.int64), [], 0, 0
     for name, cover in solved.items():
-        variable = [axis.name for axis in cover.grid.variables].index(model.functions[name].variable)
-        rows, faces = slice(first, first + len(cover)), slice(2 * variable, 2 * variable + 2)
+        variable = [axis.name for axis in cover.grid.variables].index(
+            model.functions[name].variable
+        )
+        rows, own = slice(first, first + len(cover)), slice(2 * variable, 2 * variable + 2)
         for ours, theirs in ((lower, cover.lower), (upper, cover.upper)):
             ours[rows, : cover.states] = theirs[:, : cover.states]
             ours[rows, states] = theirs[:, cover.states + variable]
-        slope[rows, :, : cover.states], offset[rows] = cover.slope[:, faces], cover.offset[:, faces]
+        faces[rows, :, : cover.states] = cover.faces[:, own, :-1]
+        faces[rows, :, -1] = cover.faces[:, own, -1]
         cell[rows] = cover.cell + first_cell
         charts += [(cover.grid.states, cover.grid.strides)] * cover.shocks
         first, first_cell = rows.stop, first_cell + cover.shocks * cover.grid.size
-    return make_table(charts, states, cell, lower, upper, slope, offset, np.array([[1.0], [-1.0]]))
+    return make_table(charts, states, cell, lower, upper, faces, np.array([[1.0], [-1.0]]))

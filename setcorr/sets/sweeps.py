@@ -10,18 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.contraction import Effort, contract
+from setcorr.kernels.contraction import Effort, Outcome, contract
+from setcorr.kernels.environment import require_standard_arithmetic
 from setcorr.kernels.exploration import explore
-from setcorr.kernels.leaves import BOUND_ERROR, Outcome
+from setcorr.kernels.stream import Stream
 from setcorr.model.tape import Floats, Integers
 from setcorr.parallel.team import Team
-from setcorr.sets.cheap import Patience, lower_offsets, trimmed
+from setcorr.sets.cheap import Patience, reuse_relations
 from setcorr.sets.cover import Cover
+from setcorr.sets.measures import windows
 from setcorr.sets.problem import Problem
 
 _SLABS_WANTED = 64
 _LONGEST_SLAB = 2048
 _GROUP = 64
+_STREAM_PER_LOOK_UP = 256
 _BOXES_AT_ONCE = 2**16
 
 
@@ -36,6 +39,7 @@ class Swept(NamedTuple):
     parent: Integers  # by new piece: the old one that it came from
     tests: int
     cheap_sweeps: int = 0
+    exhausted: int = 0  # searches that ran out of splits
     error: Floats = np.zeros((0, 0))  # by new piece and face: how much its bound may be too high
 
 
@@ -53,13 +57,33 @@ def slabs_of(cover: Cover, shocks: Sequence[int], cost: float, longest: int) -> 
     ]
 
 
-def contract_slab(problem: Problem, cover: Cover, slab: Slab, effort: Effort) -> Outcome:
-    searches = len(cover.directions) * (effort.splits + 1)
-    group = max(min(_GROUP, _BOXES_AT_ONCE // searches, slab.last - slab.first), 1)
-    tape = problem.tapes[slab.shock]
-    return trimmed(
-        contract(tape, cover.table, problem.functions, slab.first, slab.last, group, effort)
+def contract_slab(
+    problem: Problem, cover: Cover, slab: Slab, effort: Effort
+) -> tuple[Outcome, Floats, tuple[int, int]]:
+    """The slab's new pieces, the stream of their relations, and the kernel's counts."""
+    require_standard_arithmetic()  # each thread has a mode of its own
+    tape, rows = problem.tapes[slab.shock], slice(slab.first, slab.last)
+    pieces, faces = cover.faces[rows].shape[:2]
+    outcome = Outcome(
+        cover.lower[rows].copy(),
+        cover.upper[rows].copy(),
+        cover.faces[rows].copy(),
+        np.zeros((pieces, faces)),
+        np.full((pieces, faces), -1),
     )
+    room = (
+        (pieces + 16)
+        * faces
+        * (len(tape.sites) + 1)
+        * _STREAM_PER_LOOK_UP
+        * (1 + effort.splits // 8)
+    )
+    stream = Stream(np.empty(room), np.zeros(1, np.int64))
+    group = max(min(_GROUP, _BOXES_AT_ONCE // (faces * (effort.splits + 1)), pieces), 1)
+    counts = contract(
+        tape, cover.table, problem.functions, slab.first, group, effort, outcome, stream
+    )
+    return outcome, stream.data[: stream.used[0]].copy(), counts
 
 
 def lower_faces(
@@ -76,31 +100,44 @@ def lower_faces(
     slabs = slabs_of(cover, shocks, problem.test_cost * (1 + searches / 8), longest)
     shares = [slabs[rank :: team.size] for rank in range(team.size)]
     mine = team.on_threads(lambda s: contract_slab(problem, cover, s, effort), shares[team.rank])
-    spans = [[slab[1:] for slab in share] for share in shares]
-    cheap_sweeps = lower_offsets(cover, spans, mine, patience, team)
-    arrays = [cover.lower.copy(), cover.upper.copy(), cover.slope.copy(), cover.offset.copy()]
-    arrays.append(np.zeros_like(cover.offset))
-    parts = [(*outcome[:4], outcome.search[..., BOUND_ERROR].copy()) for outcome in mine]
-    for share, gathered in zip(shares, team.gather(parts), strict=True):
-        for slab, part in zip(share, gathered, strict=True):
+    arrays = [cover.lower.copy(), cover.upper.copy(), cover.faces.copy()]
+    arrays.append(np.zeros(cover.faces.shape[:2]))
+    for share, parts in zip(shares, team.gather([tuple(o[:4]) for o, _, _ in mine]), strict=True):
+        for slab, part in zip(share, parts, strict=True):
             for array, values in zip(arrays, part, strict=True):
                 array[slab.first : slab.last] = values
-    lower, upper, slope, offset, error = arrays
-    swept = replace(cover, lower=lower, upper=upper, slope=slope, offset=offset)
-    tests = sum(team.gather(sum(int(outcome.totals[1]) for outcome in mine)))
-    if offset.min(initial=0.0) > -np.inf and (lower <= upper).all():
-        return Swept(swept, np.arange(len(cover)), tests, cheap_sweeps, error)
-    alive = np.flatnonzero((offset > -np.inf).all(axis=1) & (lower <= upper).all(axis=1))
-    return Swept(swept.take(alive), alive, tests, cheap_sweeps, error[alive])
+    lower, upper, faces, error = arrays
+    swept = replace(cover, lower=lower, upper=upper, faces=faces)
+    relations = [
+        (slab.first, outcome.search, stream)
+        for slab, (outcome, stream, _) in zip(shares[team.rank], mine, strict=True)
+    ]
+    cheap_sweeps = reuse_relations(swept, relations, patience, team)
+    _keep_lower(cover, swept)
+    counts = [count for share in team.gather([count for _, _, count in mine]) for count in share]
+    tests, exhausted = map(sum, zip(*counts, strict=True))
+    if faces.min(initial=0.0) > -np.inf and (lower <= upper).all():
+        return Swept(swept, np.arange(len(cover)), tests, cheap_sweeps, exhausted, error)
+    alive = np.flatnonzero((faces[..., -1] > -np.inf).all(axis=1) & (lower <= upper).all(axis=1))
+    return Swept(swept.take(alive), alive, tests, cheap_sweeps, exhausted, error[alive])
+
+
+def _keep_lower(old: Cover, new: Cover) -> None:
+    """Undo the turns that did not pay, so that no face ends a sweep higher than it began."""
+    risen = replace(new).heights > replace(new, faces=old.faces).heights
+    new.faces[risen] = old.faces[risen]
 
 
 def find_holes(
     problem: Problem, cover: Cover, shocks: Sequence[int], splits: int, team: Team
 ) -> Swept:
     """Divide the shocks' pieces where their insides prove empty."""
-    cells, least_gaps = _resolution(cover, problem.tilted)
+    counts = np.array([axis.cells for axis in cover.grid.variables] or [1])
+    window = windows(cover, problem.tilted)
+    cells, least_gaps = window / counts, 0.5 * window / np.maximum(counts, 64)
 
     def explore_slab(slab: Slab) -> tuple[Integers, Floats, int]:
+        require_standard_arithmetic()
         arguments = (slab.first, slab.last, splits, cells, least_gaps)
         return explore(problem.tapes[slab.shock], cover.table, problem.functions, *arguments)
 
@@ -117,16 +154,3 @@ def find_holes(
         place = np.s_[start[slab.first] : start[slab.first] + len(parents), : boxes.shape[2]]
         divided.lower[place], divided.upper[place] = boxes[:, 0], boxes[:, 1]
     return Swept(divided.levelled(), parent, sum(tests for _, _, tests in outcomes))
-
-
-def _resolution(cover: Cover, tilted: bool) -> tuple[Floats, Floats]:
-    """By piece and set variable: the length of a stored cell, and the least gap worth keeping."""
-    axes = cover.grid.variables
-    counts = np.array([axis.cells for axis in axes] or [1])
-    window = np.array([axis.upper - axis.lower for axis in axes] or [1.0]) * np.ones((len(cover), 1))
-    if tilted:
-        _, first, group = np.unique(cover.cell, return_index=True, return_inverse=True)
-        lower, upper = cover.ranges
-        spread = np.maximum.reduceat(upper, first) - np.minimum.reduceat(lower, first)
-        window = np.maximum(spread[group], 1e-12 * window)
-    return window / counts, 0.5 * window / np.maximum(counts, 64)

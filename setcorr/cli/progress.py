@@ -1,0 +1,45 @@
+"""Show a run's sweeps: a live line on a terminal, and a plain line now and then in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from setcorr.cli.output import note
+from setcorr.store.record import Sweep
+
+_SECONDS_BETWEEN_LINES = 30
+
+
+@contextmanager
+def showing_progress(name: str, shown: bool) -> Iterator[Callable[[Sweep], None]]:
+    """Yields the function to call after each sweep."""
+    started, sweeps, last_line, last_cells = time.monotonic(), 0, 0.0, 0
+
+    def describe(sweep: Sweep) -> str:
+        nonlocal sweeps
+        sweeps += 1
+        return (
+            f"{name}: sweep {sweeps}, {sweep.state_cells:,} state cells, "
+            f"width {sweep.width:.3g}, volume {sweep.volume:.3g}"
+        )
+
+    def log(sweep: Sweep) -> None:
+        nonlocal last_line, last_cells
+        line, seconds = describe(sweep), time.monotonic() - started
+        if shown and (
+            sweep.state_cells != last_cells or seconds > last_line + _SECONDS_BETWEEN_LINES
+        ):
+            note(f"{line}, {seconds:.1f} s")
+            last_line, last_cells = seconds, sweep.state_cells
+
+    if not (shown and sys.stderr.isatty()):
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task("Starting; the first run of an installation compiles the kernels")
+        yield lambda sweep: display.update(task, description=describe(sweep))
