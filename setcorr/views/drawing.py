@@ -115,29 +115,29 @@ def say_inside(ax: Axes, text: str) -> None:
 
 
 def add_legend(ax: Axes, entries: Sequence[Entry]) -> None:
-    """In the corner that covers least, or beside the axes if it is long."""
+    """In a free corner; below the axes if there is none, or if it is long."""
     if not entries:
         return
-    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
-    inside: dict[str, Any] = {"loc": _emptiest_corner(ax), "edgecolor": "none", "framealpha": 0.85}
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2}
+    inside: dict[str, Any] = {"loc": _free_corner(ax), "edgecolor": "none", "framealpha": 0.85}
     handles = [handle for handle, _ in entries]
     # Labels are set afterwards: matplotlib would drop one that starts with `_`, or parse a `$`.
-    place = beside if len(entries) > 5 else inside
+    place = below | {"frameon": False} if len(entries) > 5 or not inside["loc"] else inside
     legend = ax.legend(handles, ["-"] * len(entries), fontsize="small", **place)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=shortened(label), **LITERAL)
 
 
-def _emptiest_corner(ax: Axes) -> str:
+def _free_corner(ax: Axes) -> str | None:
     ax.autoscale_view()
     drawn = [path.vertices for group in ax.collections for path in group.get_paths()]
-    drawn += [line.get_xydata() for line in ax.lines]
+    drawn += [line.get_xydata() for line in ax.lines if line.get_transform() == ax.transData]
     points = np.concatenate([np.empty((0, 2)), *drawn])
     x, y = (ax.transData + ax.transAxes.inverted()).transform(points).T
     rows = {"upper": y > 0.75, "lower": y < 0.25}
     columns = {"right": x > 0.6, "left": x < 0.4}
-    covered = {f"{r} {c}": np.sum(rows[r] & columns[c]) for r in rows for c in columns}
-    return min(covered, key=covered.__getitem__)
+    free = (f"{r} {c}" for r in rows for c in columns if not (rows[r] & columns[c]).any())
+    return next(free, None)
 
 
 def shortened(text: str) -> str:

@@ -20,18 +20,19 @@ _WIDTH = "relative width"
 
 def draw_widths(ax: Axes, section: Section, shock_labels: Sequence[str]) -> list[Entry]:
     """Lines by shock over one state; a map over two, or over many shocks."""
-    widths = _measure(section, counting=False)
-    positive = widths[widths > 0]
+    # A width below rounding, as around an exact zero, would only stretch the log scale.
+    widths = np.maximum(_measure(section, counting=False), np.finfo(float).eps)
+    known = widths[np.isfinite(widths)]
     label_axes(ax, section)
-    if not positive.size:
+    if not (known.size and section.cells.variables):
         ax.set(xlim=(section.x.lower, section.x.upper), ylim=(section.y.lower, section.y.upper))
         say_inside(ax, "no piece here has a width")
         return []
     over_shocks = section.x is section.y
     if not (over_shocks or (section.y is section.shock_axis and len(shock_labels) <= MOST_SHOCKS)):
-        low, high = positive.min(), positive.max()
+        low, high = known.min(), known.max()
         norm = LogNorm(min(low, high / 1.5), high)
-        _draw_map(ax, section, np.maximum(widths, low), _WIDTH, cmap="viridis", norm=norm)
+        _draw_map(ax, section, widths, _WIDTH, cmap="viridis", norm=norm)
         return []
     ax.set_yscale("log")
     ax.set_ylabel(_WIDTH, **LITERAL)

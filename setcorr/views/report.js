@@ -23,7 +23,7 @@
     project: data.states.map(() => false),
     zoom: null,
   };
-  let shapes = [], frame = null, dragFrom = null;
+  let shapes = [], fewPieces = false, frame = null, dragFrom = null;
 
   // A box is a row of doubles: shock, left and right by state, lower and upper by variable, slope.
   function unpack(text) {
@@ -180,7 +180,7 @@
       const speck = points.every((point) => Math.abs(point[0] - x) + Math.abs(point[1] - y) < 1);
       pen.fillStyle = pen.strokeStyle = COLOURS[view.shown.includes(SHOCK) ? 0 : shock % COLOURS.length];
       pen.beginPath();
-      if (speck) pen.arc(x, y, shapes.length < 200 ? 3 : 0.5, 0, 2 * Math.PI);
+      if (speck) pen.arc(x, y, fewPieces ? 3 : 0.5, 0, 2 * Math.PI);
       else points.forEach((point) => pen.lineTo(...point));
       pen.globalAlpha = speck ? 1 : 0.3;
       pen.fill();
@@ -215,6 +215,7 @@
     const place = slicePlace();
     shapes = inView(view.shown.every(isVariable) ? cells : pieces, place)
       .map((box) => ({ shock: box[0], corners: shadow(box, place) }));
+    fewPieces = inView(pieces, place).length < 200;
     for (const row of controls.querySelectorAll("[data-axis]")) {
       row.hidden = view.shown.includes(Number(row.dataset.axis));
     }
