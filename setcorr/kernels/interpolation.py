@@ -37,7 +37,7 @@ class Terms(NamedTuple):
     """Scratch space for one point."""
 
     point: Floats
-    line: Floats  # one axis's weights, and their slopes
+    line: Floats  # one axis's weights, their slopes, and their places on the axis
     index: Indices
     weight: Floats  # the weights, then their derivative along each axis
     sums: Floats
@@ -59,7 +59,7 @@ def _chebyshev(t: float, size: int, followed: int, line: Floats) -> None:
     near = min(max(t, -_FOLLOWED_TO), _FOLLOWED_TO)
     value, slope, last_value, last_slope = 1.0, 0.0, near, 1.0
     for k in range(size):
-        line[0, k], line[1, k] = value + slope * (t - near), slope
+        line[0, k], line[1, k], line[2, k] = value + slope * (t - near), slope, k
         value, slope, last_value, last_slope = (
             2 * near * value - last_value,
             2 * (value + near * slope) - last_slope,
@@ -75,12 +75,11 @@ def _chebyshev(t: float, size: int, followed: int, line: Floats) -> None:
 
 @routine
 def _spline(t: float, degree: int, size: int, knots: Floats, line: Floats) -> int:
-    """The B-splines that are not zero at t, straight outside [-1, 1]; returns the first one."""
-    inside = min(max(t, -1.0), 1.0)
+    """The B-splines that are not zero at t in [-1, 1], and their slopes; returns the first."""
     span, top = degree, size
     while top - span > 1:
         middle = (span + top) // 2
-        if knots[middle] <= inside:
+        if knots[middle] <= t:
             span = middle
         else:
             top = middle
@@ -90,13 +89,37 @@ def _spline(t: float, degree: int, size: int, knots: Floats, line: Floats) -> in
         for k in range(order):
             left, right = knots[span + 1 + k - order], knots[span + 1 + k]
             share = line[0, k] / (right - left)
-            line[0, k] = carried + (right - inside) * share
+            line[0, k] = carried + (right - t) * share
             line[1, k] = carried_slope - order * share
-            carried, carried_slope = (inside - left) * share, order * share
+            carried, carried_slope = (t - left) * share, order * share
         line[0, order], line[1, order] = carried, carried_slope
-    for k in range(degree + 1):
-        line[0, k] += line[1, k] * (t - inside)
     return span - degree
+
+
+@routine
+def _spline_line(t: float, degree: int, size: int, knots: Floats, line: Floats) -> int:
+    """Fill the line for any t, and return its length.
+
+    Beyond an end a spline is its own image, turned about the end point. A tangent would multiply
+    the wiggles of the last few nodes by the distance.
+    """
+    width, end = degree + 1, min(max(t, -1.0), 1.0)
+    outside = abs(t) > 1
+    mirror = min(max(2 * end - t, -1.0), 1.0)
+    if outside:
+        first = _spline(mirror, degree, size, knots, line)
+        lever = max((abs(t) - 1) / 2, 1.0)
+        for k in range(width):
+            slope = line[1, k] if abs(t) <= 3 else -line[0, k] * end / 2
+            line[0, width + k], line[1, width + k] = -lever * line[0, k], slope
+            line[2, width + k] = first + k
+    first = _spline(end, degree, size, knots, line)
+    for k in range(width):
+        line[2, k] = first + k
+        if outside:
+            line[1, k] = 0.0 if abs(t) <= 3 else line[0, k] * end / 2
+            line[0, k] *= 1 + max((abs(t) - 1) / 2, 1.0)
+    return 2 * width if outside else width
 
 
 @routine
@@ -111,14 +134,14 @@ def weigh(tables: Tables, table: int, terms: Terms, gradient: bool) -> int:
         position, rate = _position(terms.point[axis], tables.axes[table, axis, 2])
         t = (position - tables.spans[table, axis, 0]) / tables.spans[table, axis, 1]
         rate /= tables.spans[table, axis, 1]
-        first, width = 0, size
+        width = size
         if degree == CHEBYSHEV:
             _chebyshev(t, size, tables.axes[table, axis, 4], line)
         else:
             knots = tables.knots[tables.axes[table, axis, 3] :]
-            first, width = _spline(t, degree, size, knots, line), degree + 1
+            width = _spline_line(t, degree, size, knots, line)
         for k in range(width - 1, -1, -1):
-            to, shift, factor = np.uint64(k * count), (first + k) * stride, line[0, k]
+            to, shift, factor = np.uint64(k * count), int(line[2, k]) * stride, line[0, k]
             if gradient:
                 slope = line[1, k] * rate
                 for i in range(np.uint64(count)):

@@ -21,7 +21,7 @@ from setcorr.kernels.point_tape import (
     run,
 )
 
-_NEWTON_STEPS, _HALVINGS, _FITTING_STEPS = 40, 12, 100
+_NEWTON_STEPS, _SETBACKS, _HALVINGS, _FITTING_STEPS = 40, 6, 9, 60
 _LAST_STEP = 2e-8  # what remains after a Newton step of this size is rounding
 _ROUNDING = 4e-15
 # Below this sum of squares a step is taken even if it rises: portfolio problems have narrow,
@@ -122,6 +122,15 @@ def _move(
 
 
 @routine
+def _pressing(limits: Floats, size: int, bound: int, system: System, u: Floats) -> int:
+    for k in range(size):
+        step = system.step[k]
+        if abs(step) > 1e-4 and u[k] == limits[k, bound + (step > 0)]:
+            return 2
+    return 0
+
+
+@routine
 def worst_residual(sides: Indices, rows: int, value: Floats, norm: Floats) -> float:
     worst = 0.0
     for row in range(rows):
@@ -149,6 +158,7 @@ def newton(
     The last Jacobian's factors stay in `system.matrix`; `system.pivots[0]` is -1 if singular.
     """
     size, sides, limits = code.counts[shock, UNKNOWNS], code.sides[shock], code.limits[shock]
+    setbacks = 0
     for _ in range(_NEWTON_STEPS):
         if not _linearise(code, shock, tables, terms, at, system, u):
             return False
@@ -177,7 +187,9 @@ def newton(
             if reached < max(merit * (1 - 1e-3 * length), _NEAR):
                 break
             length, reached = length * 0.4, math.inf
-        if reached == math.inf:
+        # Where there is no solution the steps press on a limit, or gain next to nothing.
+        setbacks += _pressing(limits, size, bound, system, u) + (reached > 0.8 * merit)
+        if reached == math.inf or setbacks > _SETBACKS:
             return False
         for k in range(size):
             u[k] = system.trial[k]

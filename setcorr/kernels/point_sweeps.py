@@ -30,7 +30,7 @@ from setcorr.kernels.point_tape import (
 # Points borrow starts only from their own block, so dealing out blocks cannot change a result.
 BLOCK = 64
 _RESTARTS = 10
-_FAILURES_WITH_RESTARTS = 6
+_FAILURES_WITH_RESTARTS = 2
 _PATH_TOLERANCE = 1e-9
 
 
@@ -73,10 +73,12 @@ def _settle(
         strayed |= u[k] < limits[k, LOWER] - 1e-9 or u[k] > limits[k, UPPER] + 1e-9
     least = math.inf
     for attempt in range(-4, restarts + 1):
-        if attempt == -4 and not strayed:
-            continue
         # The first and last attempts may pass the declared bounds, as an early iterate may need.
         far = attempt in (-4, restarts)
+        if (far and not strayed and attempt < 0) or (attempt == -2 and math.isnan(neighbour[0])):
+            continue
+        if attempt == -3 and math.isnan(first[0]) and not math.isnan(neighbour[0]):
+            continue
         source = best if far else neighbour if attempt == -2 else first
         _start(limits, size, source, -1 if far else attempt, u)
         if attempt >= -1 and not far:
@@ -119,6 +121,7 @@ def solve_points(
     system: System,
     shocks: Indices,
     points: Floats,
+    thorough: Indices,
     unknowns: Floats,
     slots: Indices,
     responses: Floats,
@@ -135,9 +138,10 @@ def solve_points(
             spare[0] = np.nan
         load(code, shock, points[i], at.value)
         restarts = _RESTARTS if failures < _FAILURES_WITH_RESTARTS else 0
+        restarts = restarts if thorough[i] else -1
         solved[i] = _settle(code, shock, tables, terms, at, system, unknowns[i], spare, restarts)
         if not solved[i]:
-            failures += 1
+            failures += thorough[i]
             continue
         for k in range(unknowns.shape[1]):
             spare[0, k] = unknowns[i, k]

@@ -14,6 +14,7 @@ from setcorr.kernels.interpolation import (
     LOG,
     LOGIT,
     Floats,
+    Indices,
     Tables,
     Terms,
     factor_spline,
@@ -120,6 +121,11 @@ class Basis:
         return math.prod(self.shape)
 
     @property
+    def local(self) -> bool:
+        """Whether a node's value acts only near that node."""
+        return any(axis.basis != "chebyshev" for axis in self.axes)
+
+    @property
     def terms_per_point(self) -> int:
         return math.prod(axis.degree + 1 if axis.degree else axis.points for axis in self.axes)
 
@@ -158,6 +164,28 @@ class Basis:
         slack = 1e-9 * (upper - lower) + 1e-15 * np.abs(upper)
         return np.asarray(((points >= lower - slack) & (points <= upper + slack)).all(axis=-1))
 
+    def around(self, points: Floats, margin: int) -> np.ndarray:
+        """Which nodes are a corner of some point's cell, or so many nodes from one."""
+        below = [np.searchsorted(a.nodes[1:-1], points[:, k]) for k, a in enumerate(self.axes)]
+        marked = np.zeros(self.shape, np.bool_)
+        marked[tuple(below)] = True
+        for axis in range(marked.ndim):
+            along = np.moveaxis(marked, axis, 0)
+            for step in range(1 + margin):
+                along[1:] |= along[:-1].copy()
+                along[:-1] |= along[1:] & (step > 0)
+        return marked.ravel()
+
+    def between(self, nodes: Indices, axis: int, shares: Floats) -> Floats:
+        """Points moved from nodes along one axis, a share of the way to the next node or bound."""
+        line = self.axes[axis]
+        index = np.unravel_index(nodes, self.shape)[axis]
+        stops = np.concatenate([[-1.0], line.positions, [1.0]])
+        towards = stops[index + np.where(shares < 0, 0, 2)]
+        here, points = stops[index + 1], self.nodes[nodes]
+        points[:, axis] = line.state_at(here + np.abs(shares) * (towards - here))
+        return points
+
     def reshaped(self, points: Sequence[int], basis: str | None = None) -> "Basis":
         return Basis(
             tuple(
@@ -195,10 +223,11 @@ def pack(tables: Sequence[Table]) -> Tables:
 
 def scratch_terms(bases: Sequence[Basis], columns: int) -> Terms:
     dimensions = max(len(basis.axes) for basis in bases)
-    terms = max(basis.terms_per_point for basis in bases)
+    # Beyond an end a spline has twice its usual terms.
+    terms = max(b.terms_per_point << sum(axis.degree > 0 for axis in b.axes) for b in bases)
     return Terms(
         point=np.empty(dimensions),
-        line=np.empty((2, terms)),
+        line=np.empty((3, terms)),
         index=np.empty(terms, np.uint64),
         weight=np.empty((1 + dimensions, terms)),
         sums=np.empty(columns + 4),

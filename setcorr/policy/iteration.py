@@ -14,19 +14,35 @@ import numpy as np
 
 from setcorr.kernels.interpolation import Floats, Indices
 from setcorr.kernels.point_linear import extend_krylov, krylov_solution
+from setcorr.kernels.point_tape import FLOOR
 from setcorr.policy.points import PointSolver, Solution
 
 _SHORTEST, _LONGEST = 0.25, 1e9
 _KRYLOV_STEPS = 80
-_FROZEN_AFTER = 3  # sweeps in a row without a solution, after which a node keeps its value
-_PATIENCE = 60  # sweeps without a new smallest change
-_REPAIRS = 20
+_PATIENCE = 40  # steps without a new smallest change
+_UNVISITED_WEIGHT = 1e-3
+_MOST_HELD = 0.02
+_FOCUS_BELOW = 0.7  # the share of nodes under which it pays to leave out the others
 
 
 @dataclass(frozen=True)
-class Stopping:
+class Plan:
+    """How to iterate on one grid.
+
+    Attributes:
+        horizon: of the first step, in periods.
+        grace: for so many steps a node without a solution takes its best fit. Later it keeps
+            its last value, so that it cannot spoil its neighbours.
+        thorough: whether a node that fails is searched from starts all over the bounds.
+        focus: whether to iterate only near the nodes that the economy visits.
+    """
+
     tolerance: float
     max_iterations: int
+    horizon: float
+    grace: int = 0
+    thorough: bool = True
+    focus: bool = False
 
 
 class Outcome(NamedTuple):
@@ -43,7 +59,6 @@ class _Sweep(NamedTuple):
     carried: Floats
     solution: Solution
     gap: Floats  # T(carried) - carried
-    failures: Indices  # by point, in a row
 
 
 def solve_once(solver: PointSolver, stage: Sequence[int], start: Floats) -> Outcome:
@@ -62,7 +77,7 @@ def _repair(solver: PointSolver, shocks: Indices, points: Floats, solution: Solu
     """Spread solutions to the unsolved nodes beside them, for as long as that helps."""
     shape = (-1, *solver.basis.shape)
     numbers = np.arange(len(shocks)).reshape(shape)
-    for _ in range(_REPAIRS * max(shape)):
+    for _ in range(max(shape)):
         before = solution.solved.sum()
         for axis in range(1, len(shape) if before < len(shocks) else 0):
             along = np.moveaxis(numbers, axis, 0)
@@ -76,69 +91,133 @@ def _repair(solver: PointSolver, shocks: Indices, points: Floats, solution: Solu
             return
 
 
-class TimeIteration:
+def iterate(solver: PointSolver, stage: Sequence[int], start: Floats, plan: Plan) -> Outcome:
     """The fixed point for a group of shocks that lead to one another."""
+    everywhere = _Iteration(solver, stage, start, np.arange(solver.basis.size), plan)
+    if not plan.focus:
+        return everywhere.run(start, np.ones(start.shape[:2], np.bool_))
+    # A spline's reach is short, so nodes far from all next states depend on the others without
+    # acting on them. They are brought up to date between rounds.
+    unknowns, solved = everywhere.sweep_once(start, np.ones(start.shape[:2], np.bool_))
+    change, iterations = np.zeros_like(everywhere.background), 1
+    for _ in range(2):
+        # Beside a gap the solution is too steep to follow, so keep away from it.
+        margin = max(axis.degree for axis in solver.basis.axes) if solved.all() else 0
+        nodes = np.flatnonzero(solver.visited(stage, unknowns, solved, margin))
+        if not 0 < len(nodes) < _FOCUS_BELOW * solver.basis.size:
+            return everywhere.run(unknowns, solved)
+        near = _Iteration(solver, stage, unknowns, nodes, plan, not solved.all())
+        outcome = near.run(unknowns[:, nodes], solved[:, nodes])
+        unknowns[:, nodes], solved[:, nodes], change[:, nodes] = outcome[:3]
+        iterations += outcome.iterations
+        if not outcome.converged:
+            break
+        unknowns, solved = everywhere.sweep_once(unknowns, solved)
+    return Outcome(unknowns, solved, change, iterations, outcome.converged)
 
-    def __init__(self, solver: PointSolver, stage: Sequence[int]) -> None:
-        self.solver, self.stage = solver, stage
-        self.shocks, self.points = solver.grid(stage)
+
+class _Iteration:
+    """Time iteration on some of the nodes, while the others keep the values in `unknowns`."""
+
+    def __init__(
+        self,
+        solver: PointSolver,
+        stage: Sequence[int],
+        unknowns: Floats,
+        nodes: Indices,
+        plan: Plan,
+        gaps: bool = False,
+    ) -> None:
+        self.solver, self.stage, self.nodes, self.plan = solver, stage, nodes, plan
+        self.shocks, self.points = solver.grid(stage, nodes)
+        self.background = solver.carried(stage, unknowns)
         program = solver.program
-        self.floor = np.array([program.limits(name)[4] for name in program.carried])
+        self.floor = np.array([program.limits(name)[FLOOR] for name in program.carried])
         # Changes need a table of their own: in earlier stages they are zero.
         self.changes = PointSolver(program, solver.basis, solver.functions, solver.team)
+        self.count, self.gaps = 1, gaps
+        self.held = np.zeros(len(self.shocks), np.bool_)
 
-    def run(self, start: Floats, horizon: float, stopping: Stopping) -> Outcome:
-        carried = self.solver.carried(self.stage, start)
-        failures = np.zeros(len(self.shocks), np.int64)
-        now = self._sweep(carried, start.reshape(len(failures), -1), failures)
-        best, best_at, iteration = np.inf, 0, 1
+    def sweep_once(self, unknowns: Floats, solved: Indices) -> tuple[Floats, Indices]:
+        carried = self.solver.carried(self.stage, unknowns)
+        solution = self._sweep(carried, unknowns, solved).solution
+        return solution.unknowns.reshape(unknowns.shape), solution.solved.reshape(solved.shape)
+
+    def run(self, start: Floats, solved: Indices) -> Outcome:
+        plan, horizon = self.plan, self.plan.horizon
+        now = self._sweep(self.solver.carried(self.stage, start), start, solved)
+        best, best_at = np.inf, 0
         while True:
-            scale = np.maximum(np.abs(now.carried), self.floor)
-            change = np.abs(now.gap) / scale
-            largest = change.max(initial=0)
-            if largest < 0.9 * best:
-                best, best_at = largest, iteration
-            stuck = iteration - best_at > _PATIENCE or (now.failures > 2 * _FROZEN_AFTER).all()
-            if not largest > stopping.tolerance or stuck or iteration >= stopping.max_iterations:
+            change = np.abs(now.gap) / np.maximum(np.abs(now.carried), self.floor)
+            self.gaps |= self.count > plan.grace + 5 and not now.solution.solved.all()
+            largest = max(change.mean(), 1e-3 * change.max()) if self.gaps else change.max()
+            if change.mean() < 0.9 * best:
+                best, best_at = change.mean(), self.count
+            tired = self.count - best_at > _PATIENCE or self.count >= plan.max_iterations
+            lost = self.count > plan.grace + 5 and now.solution.solved.mean() < 0.5
+            if not largest > plan.tolerance or tired or lost:
                 break
-            now, horizon = self._advance(now, scale, horizon)
-            iteration += 1
+            self.count += 1
+            now, horizon = self._advance(now, horizon)
         unknowns = now.solution.unknowns.reshape(start.shape)
-        solved = now.solution.solved.reshape(start.shape[:2])
-        self.solver.expect(self.stage, self.solver.carried(self.stage, unknowns))
-        return Outcome(unknowns, solved, change, iteration, bool(largest <= stopping.tolerance))
+        solved = now.solution.solved.reshape(solved.shape)
+        return Outcome(unknowns, solved, change, self.count, bool(largest <= plan.tolerance))
 
-    def _sweep(self, carried: Floats, start: Floats, failures: Indices) -> _Sweep:
-        self.solver.expect(self.stage, carried)
-        solution = self.solver.solve(self.shocks, self.points, start, respond=True)
+    def _sweep(self, carried: Floats, start: Floats, solved: Indices) -> _Sweep:
+        solver, graceful = self.solver, self.count <= self.plan.grace
+        self.background[:, self.nodes] = carried
+        solver.expect(self.stage, self.background)
+        thorough = (solved.ravel() | graceful) & self.plan.thorough
+        first = start.reshape(len(self.shocks), -1)
+        solution = solver.solve(self.shocks, self.points, first, True, thorough)
         unknowns = solution.unknowns.reshape(*carried.shape[:2], -1)
-        failures = np.where(solution.solved, 0, failures + 1)
-        frozen = (failures > _FROZEN_AFTER).reshape(*carried.shape[:2], 1)
-        if frozen.any():
-            slots = self.solver.program.slots[list(self.stage), None, :]
-            kept = np.where(frozen, carried, self.solver.carried(self.stage, unknowns))
-            np.put_along_axis(unknowns, slots, kept, axis=2)
-        gap = self.solver.carried(self.stage, unknowns) - carried
-        return _Sweep(carried, solution, gap, failures)
+        found = (solution.solved & ~self.held).reshape(*carried.shape[:2], 1)
+        if not (graceful or found.all()):
+            solution.responses[self.held] = 0
+            kept = np.where(found, solver.carried(self.stage, unknowns), carried)
+            np.put_along_axis(unknowns, solver.program.slots[list(self.stage), None], kept, axis=2)
+        return _Sweep(carried, solution, solver.carried(self.stage, unknowns) - carried)
 
-    def _advance(self, now: _Sweep, scale: Floats, horizon: float) -> tuple[_Sweep, float]:
+    def _advance(self, now: _Sweep, horizon: float) -> tuple[_Sweep, float]:
         """Try a step; keep it unless it belies its prediction, and choose the next horizon."""
-        gap = now.gap / scale
+        unknowns, solved, _ = now.solution
+        visited = self.solver.visited(self.stage, unknowns, solved, 0)[self.nodes, None]
+        # What matters is an error beside a function's variation, and where something leans on it.
+        size = np.maximum(np.abs(now.carried), self.floor)
+        scale = np.maximum(np.ptp(now.carried, axis=(0, 1)), 1e-3 * size)
+        scale = np.where(visited, scale, scale / _UNVISITED_WEIGHT)
+        gap, whole = now.gap / scale, np.zeros_like(self.background)
 
         def operator(vector: Floats) -> Floats:
-            self.changes.expect(self.stage, vector * scale)
+            whole[:, self.nodes] = vector * scale
+            self.changes.expect(self.stage, whole)
             response = self.changes.propagate(self.shocks, now.solution).reshape(scale.shape)
             return (1 + 1 / horizon) * vector - response / scale
 
         step = _gmres(operator, gap, 1e-2 if _norm(gap) > 1e-6 * gap.size**0.5 else 1e-3)
-        then = self._sweep(now.carried + step * scale, now.solution.unknowns, now.failures)
-        both = (now.solution.solved & then.solution.solved).reshape(*gap.shape[:2], 1)
-        surprise = _norm(both * (then.gap / scale - step / horizon)) / (_norm(both * gap) or 1)
-        lost = (now.solution.solved & ~then.solution.solved).sum()
-        if (not surprise < 1 or lost > 0.02 * both.size) and horizon > _SHORTEST:
+        if not visited.all():
+            step += ~visited * (gap - operator(step)) / (1 + 1 / horizon)
+        then = self._sweep(now.carried + step * scale, unknowns, solved)
+        both = (solved & then.solution.solved).reshape(*gap.shape[:2], 1)
+        misses = np.square(both * (then.gap / scale - step / horizon)).sum(axis=2).ravel()
+        expected = _norm(both * gap) or 1
+        if self.gaps and misses[~self.held].sum() > (0.5 * expected) ** 2:
+            self._hold_restless(misses)
+            then.solution.responses[self.held] = 0
+        surprise = misses[~self.held].sum() ** 0.5 / expected
+        lost = (solved & ~then.solution.solved).mean()
+        if (not surprise < 1 or lost > 0.05) and horizon > _SHORTEST:
             return now, max(min(horizon / 4, 100), _SHORTEST)
         growth = 10 if surprise < 0.05 else 4 if surprise < 0.25 else 2 if surprise < 0.6 else 1
         return then, min(horizon * growth, _LONGEST)
+
+    def _hold_restless(self, misses: Floats) -> None:
+        """Near a gap a few nodes hop between roots for ever. Hold them, so the rest can settle."""
+        misses = np.where(self.held, 0, misses)
+        worst = np.argsort(-misses, kind="stable")[: max(len(misses) // 500, 1)]
+        worst = worst[misses[worst] > 0.005 * misses.sum()]
+        if misses[worst].sum() > 0.5 * misses.sum() and self.held.mean() < _MOST_HELD:
+            self.held[worst] = True
 
 
 def _norm(array: Floats) -> float:

@@ -57,9 +57,25 @@ class PointSolver:
         slots = self.program.slots[list(shocks), None, :]
         return np.where(slots < 0, np.nan, np.take_along_axis(unknowns, slots, axis=2))
 
-    def grid(self, shocks: Sequence[int]) -> tuple[Indices, Floats]:
-        """Every node in each of the shocks."""
-        nodes = self.basis.nodes
+    def visited(
+        self, stage: Sequence[int], unknowns: Floats, solved: Indices, margin: int
+    ) -> Indices:
+        """Which nodes are around a next state of the solved points, or within a margin of that."""
+        if not self.basis.axes:
+            return np.ones(1, np.bool_)
+        found = zip(
+            stage,
+            unknowns.reshape(len(stage), -1, unknowns.shape[-1]),
+            solved.reshape(len(stage), -1),
+            strict=True,
+        )
+        slots = [system.next_state_slots for system in self.program.systems]
+        ahead = [u[ok][:, places] for shock, u, ok in found for places in slots[shock]]
+        return self.basis.around(np.concatenate(ahead), margin)
+
+    def grid(self, shocks: Sequence[int], some: Indices | None = None) -> tuple[Indices, Floats]:
+        """Every node, or some, in each of the shocks."""
+        nodes = self.basis.nodes if some is None else self.basis.nodes[some]
         return np.repeat(np.array(shocks, np.int64), len(nodes)), np.tile(nodes, (len(shocks), 1))
 
     def guess(self, shocks: Indices, points: Floats) -> Floats:
@@ -73,9 +89,16 @@ class PointSolver:
         return np.concatenate(self._deal(work, len(points), _LEAST_READ))
 
     def solve(
-        self, shocks: Indices, points: Floats, start: Floats | None = None, respond: bool = False
+        self,
+        shocks: Indices,
+        points: Floats,
+        start: Floats | None = None,
+        respond: bool = False,
+        thorough: Indices | None = None,
     ) -> Solution:
+        """At points that are not `thorough`, failing from nearby starts ends the search."""
         program = self.program
+        searched = np.ones(len(points), np.bool_) if thorough is None else thorough
         first = self.guess(shocks, points) if start is None else start
         shape = (len(program.carried) if respond else 0, program.led_count)
 
@@ -88,6 +111,7 @@ class PointSolver:
                 *self.scratch(),
                 shocks[part],
                 points[part],
+                searched[part],
                 unknowns,
                 program.slots,
                 responses,

@@ -208,6 +208,25 @@ class Policy:
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "solver"}
 
+    def __str__(self) -> str:
+        record, errors = self.record, self.errors
+        lines = [f"Policy of {self.model.name}, in {record.seconds:.2g} s"]
+        lines += [
+            f"  {a.name} in [{a.lower:.6g}, {a.upper:.6g}] on {a.points} {a.basis} points"
+            for a in self.samples.basis.axes
+        ]
+        for where, found in (("off the grid", errors), ("along a path", record.path_errors)):
+            line = f"Euler errors {where}: largest {found.largest:.1e}, mean {found.mean:.1e}"
+            if found.consumption is not None:
+                line += f"; at most {found.consumption:.1e} of consumption"
+            lines.append(line)
+        if errors.leaving or errors.unsolved:
+            lines.append(
+                f"Left out: {errors.leaving:.1%} of the points lead beyond the domain, "
+                f"and {errors.unsolved:.1%} have no solution."
+            )
+        return "\n".join(lines)
+
     def __repr__(self) -> str:
         axes = self.samples.basis.axes
         grid = " x ".join(str(axis.points) for axis in axes)

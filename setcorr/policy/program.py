@@ -1,5 +1,6 @@
 """A model's systems as the arrays that the kernels interpret."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -39,7 +40,7 @@ class Program:
         self.slots = np.array(
             [[place.get(Unknown(name), -1) for name in self.carried] for place in places], np.int64
         )
-        self.code = _stack([_Assembly(self, system, system.rows).code() for system in self.systems])
+        self.code = self._assemble()
         self._check_leads()
 
     @property
@@ -98,6 +99,20 @@ class Program:
                     nodes[system.shock, :count, column] = output.nodes
         return nodes
 
+    def unconstrained(self) -> "Program | None":
+        """The same unknowns with the multipliers at zero; None if there are no multipliers."""
+        relaxed = copy.copy(self)
+        relaxed.systems = [copy.copy(system) for system in self.systems]
+        for system in relaxed.systems:
+            system.rows = system.slack_rows()
+        if all(a.rows == b.rows for a, b in zip(self.systems, relaxed.systems, strict=True)):
+            return None
+        relaxed.code = relaxed._assemble()
+        return relaxed
+
+    def _assemble(self) -> Code:
+        return _stack([_Assembly(self, system, system.rows).code() for system in self.systems])
+
     def at_rest(self) -> tuple[Code, np.ndarray]:
         """The code of an economy whose tomorrow is like its today, and its rows' weights."""
         rests = [system.at_rest() for system in self.systems]
@@ -111,10 +126,11 @@ class Program:
         """An unknown's usual and farthest limits, its least scale and its centre."""
         lower, upper = self.model.bounds[name]
         near = lower, upper
+        far = _widened(lower, upper, 10, True)
         if name in self.domain:
-            lower, upper = min(lower, self.domain[name][0]), max(upper, self.domain[name][1])
-            near = _widened(lower, upper, 0.5, False)
-        far = _widened(lower, upper, 10, name not in self.domain)
+            least, most = self.domain[name]
+            far = _widened(min(lower, least), max(upper, most), 0.5, False)
+            near, lower, upper = _widened(least, most, 0.5, False), least, most
         if lower > 0 or upper < 0:
             centre = math.copysign(math.sqrt(lower * upper), upper)
             return [*near, *far, min(abs(lower), abs(upper)), centre]

@@ -5,15 +5,25 @@ from typing import NamedTuple
 
 from setcorr.kernels.point_tape import CORE, LED, UNKNOWNS
 from setcorr.parallel.team import Team
-from setcorr.policy.basis import Axis, Basis, Table
-from setcorr.policy.iteration import Stopping
-from setcorr.policy.levels import Level, Start, at_centre, at_rest, from_level, solve_level
+from setcorr.policy.basis import Basis, Table
+from setcorr.policy.iteration import Plan
+from setcorr.policy.levels import (
+    Level,
+    Start,
+    at_centre,
+    at_rest,
+    by_continuation,
+    from_level,
+    solve_level,
+)
 from setcorr.policy.points import PointSolver
 from setcorr.policy.program import Program
 from setcorr.policy.settings import Settings
 
 _COLD, _WARM = 2.0, 300.0  # the first step's horizon, in periods
-_MOST_WORK = 4e8  # operations in one sweep of a grid that nobody asked for
+_TIGHT, _LOOSE = 1e-11, 1e-7
+_GRACE = 15
+_MOST_WORK = 1.2e10  # operations on a grid that nobody asked for
 _MOST_POINTS = {"chebyshev": 130, "linear": 4097, "cubic": 2049, "quintic": 2049}
 _SMOOTH_ENOUGH = 1e-6  # polynomials that stop short of this have met a kink or a pole
 
@@ -71,31 +81,55 @@ class Refinement:
 
     def _coarse(self, start: Start | None) -> Level:
         failures = []
-        for basis, first in self._openings(start):
-            level = self._solve(basis, first, _WARM if first is start else _COLD)
+        for basis, first, grace in self._openings(start):
+            tolerance = _LOOSE if self.program.kinked and basis.axes else _TIGHT
+            level = self._solve(basis, first, self._plan(tolerance, _COLD, grace=grace))
             if level.sound:
                 return level
             failures.append(level)
-        return max(failures, key=lambda level: (level.converged, level.solver.basis.size))
+        return max(failures, key=lambda level: (level.converged, level.solved.mean()))
 
-    def _openings(self, start: Start | None) -> Iterator[tuple[Basis, Start]]:
-        states = len(self.settings.domain)
-        few, more = {1: (6, 33), 2: (6, 13), 3: (6, 9), 4: (4, 5)}.get(states, (3, 4))
-        first, second = ("linear", "cubic") if self.program.kinked else ("chebyshev", "linear")
-        if start is None:
-            yield self.settings.grid(first, few), at_rest
-            yield self.settings.grid(second, more), at_rest
-            yield self.settings.grid("linear", few), at_centre
-        else:
-            yield self.settings.grid(first, few), start
-            yield self.settings.grid(second, more), start
+    def _openings(self, start: Start | None) -> Iterator[tuple[Basis, Start, int]]:
+        """Grids and starts to try in turn, each with its grace for nodes that fail."""
+        states, grid = len(self.settings.domain), self.settings.grid
+        few, more = {1: (17, 65), 2: (13, 25), 3: (9, 15), 4: (5, 7)}.get(states, (3, 4))
+        smooth = grid("chebyshev", min(few, 6))
+        if start is None and not self.program.carried:
+            yield grid("linear" if self.program.kinked else "chebyshev", few), by_continuation, 0
+        first = start or self._without_constraints(smooth) or at_rest
+        yield grid("linear", few) if self.program.kinked else smooth, first, 0
+        yield grid("linear", more if self.program.kinked else few), first, 0
+        if start is None and first is at_rest:
+            yield grid("linear" if self.program.kinked else "chebyshev", few), at_rest, _GRACE
+            yield grid("linear", min(few, 6)), at_centre, _GRACE
+
+    def _without_constraints(self, basis: Basis) -> Start | None:
+        """The economy in which no constraint binds is smooth, and often near."""
+        program = self.program.unconstrained() if self.program.model.horizon is None else None
+        if program is None:
+            return None
+        solver = PointSolver(program, basis, self.functions, self.team)
+        level = solve_level(solver, at_rest, Plan(_LOOSE, 25, _COLD, thorough=False))
+        if not (level.converged and level.solved.all()):
+            return None
+        shocks, points = solver.grid(range(len(program.systems)))
+        staying = solver.stays(shocks, points, level.unknowns.reshape(len(shocks), -1))
+        return from_level(level) if staying.mean() > 0.8 else None
 
     def _refine(self, coarse: Level, family: str) -> tuple[Level | None, Level | None]:
         """The best level that meets the options, and the level that failed."""
         level, basis = coarse, coarse.solver.basis
-        best = coarse if basis.axes[0].basis == family and self._as_asked(basis) else None
+        suits = self.settings.basis in ("auto", basis.axes[0].basis)
+        best = coarse if suits and self._as_asked(basis) else None
         while (finer := self._finer(level, family)) != level.solver.basis:
-            previous, level = level, self._solve(finer, from_level(level), _WARM)
+            if not level.solved.all() and self._may_double(level, finer):
+                # Beside a gap a smooth spline rings, until the grid is fine.
+                finer = finer.reshaped(finer.shape, "linear")
+            tolerance = min(max(1e-5 * level.error, _TIGHT), _LOOSE)
+            plan = self._plan(
+                tolerance, _WARM, thorough=bool(level.solved.all()), focus=finer.local
+            )
+            previous, level = level, self._solve(finer, from_level(level), plan)
             if not level.sound:
                 return best, level
             if self._as_asked(finer):
@@ -106,45 +140,58 @@ class Refinement:
                     break
         return best, None
 
+    def _may_double(self, level: Level, basis: Basis) -> bool:
+        free = self.settings.basis == "auto" and not self.settings.points and basis.local
+        room = 2 * max(basis.shape) < _MOST_POINTS["cubic"]
+        return free and room and 3 * self._work(level, basis) < _MOST_WORK
+
     def _as_asked(self, basis: Basis) -> bool:
         return all(self.settings.points.get(a.name, a.points) == a.points for a in basis.axes)
 
     def _finer(self, level: Level, family: str) -> Basis:
         """More points on the axes that err most, as far as the work allows."""
-        basis, errors = level.solver.basis, level.axis_errors
-        means, largest = errors.mean(axis=1), errors.max(axis=1)
+        basis, errors, fixed = level.solver.basis, level.axis_errors, self.settings.points
+        means = errors.mean(axis=1)
         free = [
             k
             for k, axis in enumerate(basis.axes)
-            if axis.name not in self.settings.points and largest[k] > self.settings.accuracy
+            if axis.name not in fixed and errors[k].max() > self.settings.accuracy
         ]
-        share = 1e-3 if family == "chebyshev" else 0.25
-        growing = [k for k in free if means[k] >= share * means[free].max()]
-        for growth in (1.6, 1.3) if family == "chebyshev" else (2.0, 1.6, 1.3):
-            points = [
-                self._grown(axis, family, growth if k in growing else 1.0)
-                for k, axis in enumerate(basis.axes)
-            ]
-            if self._work(basis.reshaped(points, family)) <= _MOST_WORK:
+        same = [min(fixed.get(axis.name, axis.points), 3 * axis.points) for axis in basis.axes]
+        for growth in (1.6, 1.3) if family == "chebyshev" else (2.2, 1.9, 1.6, 1.4):
+            points = list(same)
+            for k in free:
+                share = means[k] / means[free].max()
+                # A spline's mean error at a kink falls with the square of its points.
+                factor = growth ** (share > 1e-3) if family == "chebyshev" else growth * share**0.5
+                points[k] = min(round(points[k] * max(factor, 1)), _MOST_POINTS[family])
+            if self._work(level, basis.reshaped(points, family)) <= _MOST_WORK:
                 return basis.reshaped(points, family)
-        return basis.reshaped([self._grown(axis, family, 1.0) for axis in basis.axes], family)
+        return basis.reshaped(same, family)
 
-    def _grown(self, axis: Axis, family: str, growth: float) -> int:
-        if axis.name in self.settings.points:
-            return min(self.settings.points[axis.name], 3 * axis.points)
-        return min(round(axis.points * growth), _MOST_POINTS[family])
-
-    def _work(self, basis: Basis) -> float:
+    def _work(self, level: Level, basis: Basis) -> float:
+        """About how many operations a grid takes: on a tree one sweep, else many where visited."""
+        sweeps = 1 if self.program.model.horizon is not None else 3 + 12 * level.visited.mean()
         counts = self.program.code.counts
         reading = basis.terms_per_point * (1 + len(basis.axes)) * (counts[:, LED] + 1)
-        work = basis.size * (reading + 10 * counts[:, CORE] + counts[:, UNKNOWNS] ** 3 / 3).sum()
-        # A finite horizon is swept once, where an infinite one takes the time of many sweeps.
-        return float(work) / (1 if self.program.model.horizon is None else 10)
+        work = reading + 30 * counts[:, CORE] + counts[:, UNKNOWNS] ** 3 / 3
+        return float(sweeps * basis.size * work.sum())
 
-    def _solve(self, basis: Basis, start: Start, horizon: float) -> Level:
-        solver = PointSolver(self.program, basis, self.functions, self.team)
-        stopping = Stopping(self.settings.tolerance, self.settings.max_iterations)
-        level = solve_level(solver, start, horizon, stopping)
+    def _plan(
+        self,
+        tolerance: float,
+        horizon: float,
+        grace: int = 0,
+        thorough: bool = True,
+        focus: bool = False,
+    ) -> Plan:
+        most = self.settings.max_iterations
+        return Plan(self.settings.tolerance or tolerance, most, horizon, grace, thorough, focus)
+
+    def _solve(self, basis: Basis, start: Start, plan: Plan) -> Level:
+        level = solve_level(
+            PointSolver(self.program, basis, self.functions, self.team), start, plan
+        )
         step = Step(
             basis.axes[0].basis if basis.axes else "constant",
             {axis.name: axis.points for axis in basis.axes},

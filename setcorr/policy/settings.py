@@ -24,7 +24,7 @@ class Settings:
     domain: dict[str, Bounds]
     spacing: dict[str, str]
     accuracy: float
-    tolerance: float
+    tolerance: float | None
     max_iterations: int
 
     def grid(self, basis: str, points: int) -> Basis:
@@ -43,7 +43,7 @@ def checked_settings(
     domain: Mapping[str, Sequence[float]] | None,
     spacing: str | Mapping[str, str] | None,
     accuracy: float,
-    tolerance: float,
+    tolerance: float | None,
     max_iterations: int,
 ) -> Settings:
     _require_choice("basis", basis, ["auto", *DEGREES])
@@ -64,7 +64,7 @@ def checked_settings(
         ranges,
         spacings,
         _positive("accuracy", accuracy),
-        _positive("tolerance", tolerance),
+        None if tolerance is None else _positive("tolerance", tolerance),
         whole_number("max_iterations", max_iterations, 1),
     )
 

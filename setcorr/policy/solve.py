@@ -41,7 +41,7 @@ def solve_policy(
     spacing: str | Mapping[str, str] | None = None,
     start: Solved | None = None,
     accuracy: float = 1e-9,
-    tolerance: float = 1e-11,
+    tolerance: float | None = None,
     max_iterations: int = 500,
     threads: int | None = None,
     progress: Callable[[Step], None] | None = None,
@@ -51,12 +51,13 @@ def solve_policy(
     Args:
         basis: chebyshev, linear, cubic or quintic; auto takes splines if the model has kinks.
         points: for every state or by name. The others get points until `accuracy` is reached,
-            more points stop helping, or a sweep would take about a second.
+            more points stop helping, or the solve would take about a minute.
         domain: ranges of states, in place of their declared bounds.
         spacing: even, log, logit, or for splines crowded at the lower, upper or both ends.
         start: a set or a policy to begin from, which may be for other parameters.
         accuracy: the relative error of interpolation that is aimed at.
-        tolerance: the relative change in one period's iteration that counts as none.
+        tolerance: the relative change in one period's iteration that counts as none; by default
+            1e-11, or up to 1e-7 where interpolation errs far more.
         max_iterations: on each grid.
         progress: called after each grid.
 
@@ -80,6 +81,8 @@ def solve_policy(
     verdict.require_feasible(level)
     on_path = verdict.trial_path(level)
     errors = euler_errors(level.solver, *off_grid(level.solver))
+    if not settings.points:
+        verdict.require_accurate(level, errors, on_path)
     verdict.warn_of_doubts(level, search.failure, errors, on_path)
     record = PolicyRecord(
         errors,

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 from setcorr.errors import ModelError
+from setcorr.model.graph import Op
 from setcorr.model.model import Model
 from setcorr.model.period import Period, Row, Unknown
 from setcorr.model.syntax import Name
@@ -55,6 +57,12 @@ class ShockSystem:
         ]
         self.calls = [Lookup(c.result, c.function, c.shock, c.arguments) for c in period.calls]
 
+    @cached_property
+    def next_state_slots(self) -> list[list[int]]:
+        """For each distinct next state, its places among the unknowns."""
+        slots = {node: slot for slot, node in enumerate(self.unknowns.values())}
+        return [[slots[n] for n in nodes] for nodes in dict.fromkeys(self.next_states.values())]
+
     def needs(self, roots: list[int], through_leads: bool = True) -> list[int]:
         """The nodes that the roots depend on, through look-ups too, in the graph's order."""
         points = {call.node: call.point for call in self.calls}
@@ -72,6 +80,20 @@ class ShockSystem:
         """The nodes of those names that have one value in this shock."""
         outputs = (self.outputs[name] for name in names if name in self.outputs)
         return [output.nodes[0] for output in outputs if not output.by_successor]
+
+    def slack_rows(self) -> list[Row]:
+        """The rows with each multiplier held at zero, as if its constraint never bound."""
+        variables = {node for key, node in self.unknowns.items() if not key.lead}
+
+        def is_multiplier(side: int) -> bool:
+            leaves = [i for i in self.needs([side]) if self.graph.nodes[i].op == Op.UNKNOWN]
+            return len(leaves) == 1 and leaves[0] in variables
+
+        rows = []
+        for row in self.rows:
+            found = tuple(filter(is_multiplier, row.sides))
+            rows.append(row._replace(relation="zero", sides=found[-1:]) if found else row)
+        return rows
 
     def at_rest(self) -> tuple[list[Row], list[float]]:
         """Weighted rows that also ask the states to stay where they are."""

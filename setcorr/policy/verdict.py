@@ -14,7 +14,7 @@ from setcorr.policy.program import padded
 from setcorr.policy.walking import draw_shocks, walk
 
 _TRIAL_PERIODS, _TRIAL_TESTS = 1000, 100
-_POOR_MEAN, _POOR_ON_PATH = 1e-3, 1e-2
+_POOR_MEAN, _POOR_ON_PATH, _USELESS = 1e-3, 1e-2, 1e-2
 _NO_FUNCTION = (
     "There may be no equilibrium, or none that is a function of these states: "
     "`solve` encloses them all, and proves it if there is none."
@@ -153,6 +153,18 @@ def trial_path(level: Level) -> EulerErrors:
         )
     tested = np.arange(0, len(points), -(-len(points) // _TRIAL_TESTS))
     return euler_errors(solver, shocks[tested], points[tested], keep_leaving=True)
+
+
+def require_accurate(level: Level, errors: EulerErrors, on_path: EulerErrors) -> None:
+    """Where refining was free to go on and did not help, the nodes fit but the function does not."""
+    if min(errors.mean, on_path.mean) > _USELESS:
+        shock, point = errors.worst or (0, dict.fromkeys(level.solver.program.domain, np.nan))
+        raise ConvergenceError(
+            f"no policy for {level.solver.program.model.name}: however fine the grid, Euler errors "
+            f"between its nodes average {errors.mean:.1e}, and reach {errors.largest:.1e} "
+            f"{place(level.solver, shock, point.values())}. {_NO_FUNCTION} "
+            "To have the function all the same, fix the number of `points`."
+        )
 
 
 def warn_of_doubts(

@@ -1,0 +1,60 @@
+"""`setcorr simulate`."""
+
+from pathlib import Path
+
+import click
+
+from setcorr.cli.options import (
+    force_option,
+    json_option,
+    number,
+    output_option,
+    reading,
+    shock_option,
+    store_argument,
+)
+from setcorr.cli.output import note, print_json
+
+
+@click.command("simulate")
+@store_argument
+@output_option("The CSV file to write; by default it is named after the store.", required=False)
+@click.option("--periods", default=1000, show_default=True)
+@click.option(
+    "--start",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=reading(number),
+    help="A state's first value; by default the middle of its range. Repeatable.",
+)
+@shock_option
+@click.option("--seed", default=0, show_default=True)
+@click.option("--burn", default=0, show_default=True, help="Periods to run first and leave out.")
+@force_option
+@json_option
+def command(
+    store: Path,
+    output: Path | None,
+    periods: int,
+    start: dict[str, float],
+    shock: int,
+    seed: int,
+    burn: int,
+    force: bool,
+    as_json: bool,
+) -> None:
+    """Write an equilibrium path as CSV, with every variable and definition."""
+    from setcorr.analysis import opening
+    from setcorr.parallel.team import Team
+    from setcorr.views.files import beside, check_file
+
+    source, team, target = opening.open(store), Team(), output or beside(store, ".csv")
+    team.on_leader(lambda: check_file(target, [".csv"], force))
+    from setcorr.analysis.simulate import simulate
+
+    path = simulate(source, periods, start=start, shock=shock, seed=seed, burn=burn)
+    team.on_leader(lambda: path.to_csv(target, force))
+    if as_json:
+        about = {"periods": path.periods, "residual": path.residual, "names": path.names}
+        print_json({"output": target, **about})
+    note(f"Wrote {target}: {path.periods:,} periods, largest residual {path.residual:.1e}.")
