@@ -111,7 +111,7 @@ def hp_cycle(values: NDArray[np.float64], smoothing: float) -> NDArray[np.float6
     from scipy.linalg import solveh_banded
 
     bands = np.empty((3, len(values) - 2))
-    bands[:] = [[6 + 1 / smoothing], [-4], [1]]
+    bands[0], bands[1], bands[2] = 6 + 1 / smoothing, -4, 1
     dual = solveh_banded(bands, np.diff(values, 2), overwrite_ab=True, lower=True)
     return np.diff(np.pad(dual, 2), 2)
 

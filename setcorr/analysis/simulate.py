@@ -89,7 +89,7 @@ def _follow(
     if stuck is not None:
         raise ConvergenceError(
             f"in period {length} the path reaches a state without a solution, "
-            f"{place(solver, shocks[length], stuck)}. Start elsewhere, or solve again with more "
+            f"{place(solver, int(shocks[length]), stuck)}. Start elsewhere, or solve again with more "
             "points or wider bounds."
         )
     if length <= burn:

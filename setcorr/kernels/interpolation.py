@@ -38,7 +38,7 @@ class Terms(NamedTuple):
 
     point: Floats
     line: Floats  # one axis's weights, their slopes, and their places on the axis
-    index: Indices
+    place: Indices
     weight: Floats  # the weights, then their derivative along each axis
     sums: Floats
 
@@ -125,7 +125,7 @@ def _spline_line(t: float, degree: int, size: int, knots: Floats, line: Floats) 
 @routine
 def weigh(tables: Tables, table: int, terms: Terms, gradient: bool) -> int:
     """Fill `terms` for `terms.point`, and return how many there are."""
-    line, index, weight = terms.line, terms.index, terms.weight
+    line, index, weight = terms.line, terms.place, terms.weight
     dimensions = tables.layout[table, 0]
     count, stride = 1, 1
     index[0], weight[0, 0] = 0, 1.0
@@ -162,7 +162,7 @@ def combine(
 ) -> None:
     """Put the columns' values (row 0), or their slopes along axis row - 1, in `terms.sums`."""
     size, start = tables.layout[table, 1], tables.layout[table, 2]
-    all_of, index, weight = tables.coefficients, terms.index, terms.weight[row]
+    all_of, index, weight = tables.coefficients, terms.place, terms.weight[row]
     last = len(columns) - 1
     # Four sums at once keep the adders busy without reordering any one of them.
     for first in range(0, last + 1, 4):

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setcorr.kernels.compilation import kernel, routine
 from setcorr.kernels.interpolation import Floats, Indices, Tables, Terms, combine, weigh
@@ -44,6 +45,7 @@ def _start(limits: Floats, size: int, source: Floats, scatter: int, u: Floats) -
             u[k] = limits[k, CENTRE]
         elif scatter > 0:
             share = (0.5 + scatter * math.sqrt(4 * k + 2) + 0.618034 * scatter * k) % 1
+            share = 0.02 if scatter == 2 else 0.98 if scatter == 4 else share  # roots hide there
             u[k] = (
                 lower * (upper / lower) ** share if lower > 0 else lower + share * (upper - lower)
             )
@@ -124,7 +126,7 @@ def solve_points(
     thorough: Indices,
     unknowns: Floats,
     slots: Indices,
-    responses: Floats,
+    responses: NDArray[np.float32],
 ) -> Indices:
     """Improve each point's unknowns in place, fill its responses, and return which are solved."""
     solved = np.zeros(len(points), np.bool_)
@@ -182,7 +184,7 @@ def propagate(
     at: Values,
     shocks: Indices,
     unknowns: Floats,
-    responses: Floats,
+    responses: NDArray[np.float32],
 ) -> Floats:
     """Today's response to the change in tomorrow's variables that the first table holds."""
     change = np.zeros(responses.shape[:2])

@@ -102,7 +102,7 @@ def _tomorrow(solver: PointSolver, system: ShockSystem, ahead: Floats) -> tuple[
         values[:, column] = carried[
             system.successors.index(successor), :, program.carried.index(name)
         ]
-    return values, found.solved.reshape(count, -1).all(axis=0)
+    return values, np.asarray(found.solved.reshape(count, -1).all(axis=0))
 
 
 def _misses(

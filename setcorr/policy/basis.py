@@ -228,7 +228,7 @@ def scratch_terms(bases: Sequence[Basis], columns: int) -> Terms:
     return Terms(
         point=np.empty(dimensions),
         line=np.empty((3, terms)),
-        index=np.empty(terms, np.uint64),
+        place=np.empty(terms, np.uint64),
         weight=np.empty((1 + dimensions, terms)),
         sums=np.empty(columns + 4),
     )

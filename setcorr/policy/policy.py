@@ -271,8 +271,9 @@ def _check_fit(samples: Samples, model: Model) -> None:
 def _record(fields: Mapping[str, Any]) -> PolicyRecord:
     def errors(stored: dict[str, Any]) -> EulerErrors:
         # JSON has no infinity, and no tuples.
-        repaired = {key: np.inf for key in ("largest", "mean") if stored[key] is None}
-        return EulerErrors(**stored | repaired | {"worst": stored["worst"] and (*stored["worst"],)})
+        repaired = stored | {key: np.inf for key in ("largest", "mean") if stored[key] is None}
+        repaired["worst"] = stored["worst"] and tuple(stored["worst"])
+        return EulerErrors(**repaired)
 
     steps = (Step(**step) for step in fields["history"])
     return PolicyRecord(

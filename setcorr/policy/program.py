@@ -168,7 +168,7 @@ class _Assembly:
     ) -> None:
         self.program, self.system, self.rows, self.resting = program, system, rows, resting
         graph = system.graph
-        self.operands = {
+        self.operands: dict[int, tuple[int, ...]] = {
             index: (node.a,) if node.b < 0 or node.op == Op.POWER else (node.a, node.b)
             for index, node in enumerate(graph.nodes)
             if node.a >= 0

@@ -122,7 +122,7 @@ class Refinement:
         suits = self.settings.basis in ("auto", basis.axes[0].basis)
         best = coarse if suits and self._as_asked(basis) else None
         while (finer := self._finer(level, family)) != level.solver.basis:
-            if not level.solved.all() and self._may_double(level, finer):
+            if not level.solved.all() and self._is_stepping_stone(level, finer):
                 # Beside a gap a smooth spline rings, until the grid is fine.
                 finer = finer.reshaped(finer.shape, "linear")
             tolerance = min(max(1e-5 * level.error, _TIGHT), _LOOSE)
@@ -140,10 +140,12 @@ class Refinement:
                     break
         return best, None
 
-    def _may_double(self, level: Level, basis: Basis) -> bool:
-        free = self.settings.basis == "auto" and not self.settings.points and basis.local
+    def _is_stepping_stone(self, level: Level, basis: Basis) -> bool:
+        free = self.settings.basis == "auto" and basis.local
+        if len(self.settings.points) == len(basis.axes):
+            return free and not self._as_asked(basis)
         room = 2 * max(basis.shape) < _MOST_POINTS["cubic"]
-        return free and room and 3 * self._work(level, basis) < _MOST_WORK
+        return free and room and 2 * self._work(level, basis) < _MOST_WORK
 
     def _as_asked(self, basis: Basis) -> bool:
         return all(self.settings.points.get(a.name, a.points) == a.points for a in basis.axes)

@@ -147,6 +147,8 @@ def _values(source: Solved, states: dict[str, Floats], shocks: Indices) -> dict[
     inside = {name: np.clip(values, *ranges[name]) for name, values in states.items()}
     if isinstance(source, Policy):
         return source.at(inside, shocks, gaps="nan")
-    pieces = [boxes[0] if boxes else {} for boxes in source.at(inside, shocks)]
+    pieces: list[dict[str, Any]] = [
+        boxes[0] if boxes else {} for boxes in source.at(inside, shocks)
+    ]
     names = {name for piece in pieces for name in piece}
     return {n: np.array([np.mean(piece.get(n, np.nan)) for piece in pieces]) for n in names}

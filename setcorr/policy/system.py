@@ -123,7 +123,7 @@ class ShockSystem:
         remedy = (
             "Add a condition that picks one equilibrium, or enclose them all with `solve`."
             if len(unknowns) > len(self.rows)
-            else "Drop the equations that follow from the others, or use `solve`, which allows them."
+            else "Drop the equations that follow from others, or use `solve`, which allows them."
         )
         return ModelError(
             f"a policy needs as many equations as unknowns, but{where} {self.model.name} has "

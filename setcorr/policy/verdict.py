@@ -156,7 +156,7 @@ def trial_path(level: Level) -> EulerErrors:
 
 
 def require_accurate(level: Level, errors: EulerErrors, on_path: EulerErrors) -> None:
-    """Where refining was free to go on and did not help, the nodes fit but the function does not."""
+    """If refining was free to go on and did not help, only the nodes fit, not the function."""
     if min(errors.mean, on_path.mean) > _USELESS:
         shock, point = errors.worst or (0, dict.fromkeys(level.solver.program.domain, np.nan))
         raise ConvergenceError(

@@ -135,12 +135,14 @@ def test_a_function_of_another_model_with_its_derivative():
     assert solve_policy(model).at({"x": 4.0})["k"] == pytest.approx(0.36 / 0.658 / 4, rel=1e-8)
 
 
+@pytest.mark.filterwarnings("error")
 def test_money_has_a_function_only_where_the_offer_curve_reaches():
     model = load_model("money_olg")
     with pytest.raises(SetcorrError, match="no solution .* at b = .*domain") as caught:
         solve_policy(model)
     assert float(re.search(r"at b = ([\d.]+)", str(caught.value))[1]) > 0.8629
     after = solve_policy(model, domain={"b": (0, 0.8)}).at({"b": 0.5})["b(+1)"]
+    assert after < 0.1
     e2 = model.parameters["e2"]
     assert after * 0.8 * (e2 + after) ** -7 == pytest.approx(0.5 * 0.45 * 1.5**-0.55, rel=1e-12)
 
