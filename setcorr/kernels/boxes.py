@@ -7,6 +7,7 @@ import numpy as np
 from setcorr.kernels.compilation import allocating, inline, scalar
 from setcorr.kernels.faces import narrow_to_face
 from setcorr.kernels.linearisation import Lanes, linearise, new_lanes
+from setcorr.kernels.machine import BLOCK
 from setcorr.kernels.propagation import propagate, reset
 from setcorr.kernels.relaxation import (
     HARD_HI,
@@ -21,7 +22,6 @@ from setcorr.kernels.rounding import lesser
 from setcorr.kernels.table import Found, Table, look_up
 from setcorr.model.tape import SUCCESSOR, Floats, Integers, Tape
 
-_PASSES = 2
 # A box that shrinks below this share of a range is worth linearising again.
 _SHRUNK = 0.6
 
@@ -37,6 +37,7 @@ class Bench(NamedTuple):
     scores: Floats
     boxes: Floats  # by box, LO to HARD_HI, and unknown
     piece: Integers  # by box: the piece that it is part of
+    is_new: Integers  # by box: whether it has yet to meet the successors' sets
 
 
 @allocating
@@ -50,13 +51,14 @@ def new_bench(tape: Tape, table: Table, functions: Table, boxes: int) -> Bench:
         np.zeros((2, tape.unknowns)),
         np.empty((boxes, 4, tape.unknowns)),
         np.empty(boxes, np.int64),
+        np.empty(boxes, np.int64),
     )
 
 
 @scalar
 def open_piece(bench: Bench, piece: int, index: int) -> None:
     tape, table, box = bench.tape, bench.table, bench.boxes[index]
-    bench.piece[index] = piece
+    bench.piece[index], bench.is_new[index] = piece, True
     for column in range(tape.unknowns):
         box[LO, column] = box[HARD_LO, column] = tape.lower[column]
         box[HI, column] = box[HARD_HI, column] = tape.upper[column]
@@ -89,7 +91,7 @@ def _continues(tape: Tape, table: Table, functions: Table, box: Floats, found: F
     for site in range(len(tape.sites)):
         source = table if tape.sites[site, 0] == SUCCESSOR else functions
         columns = tape.site_columns[site, : tape.sites[site, 2]]
-        if look_up(source, tape.sites[site, 1], columns, box, found, 0)[0] == 0:
+        if look_up(source, tape.sites[site, 1], columns, box, found, 0, 0)[0] == 0:
             return False
     return True
 
@@ -103,16 +105,18 @@ def prepare(bench: Bench, batch: Integers) -> None:
         box = bench.boxes[batch[lane]]
         work.empty[lane] = not _narrow_to_piece(table, bench.piece[batch[lane]], box)
         _to_lane(box, work, lane)
-    reset(tape, work.lo, work.hi, lanes)
-    propagate(tape, work.lo, work.hi, work.empty, _PASSES, lanes)
+    padded = -(-lanes // BLOCK) * BLOCK  # idle lanes cost less than a loop's scalar tail
+    reset(tape, work.lo, work.hi, padded)
+    propagate(tape, work.lo, work.hi, work.empty, 1, padded)
     for lane in range(lanes):
-        if not work.empty[lane]:
+        if not work.empty[lane] and (tape.curved_ahead or bench.is_new[batch[lane]]):
+            bench.is_new[batch[lane]] = False
             box = bench.boxes[batch[lane]]
             _from_lane(box, work, lane)
             work.empty[lane] = not _continues(tape, table, functions, box, bench.relaxation.found)
             _to_lane(box, work, lane)
-    propagate(tape, work.lo, work.hi, work.empty, _PASSES, lanes)
-    linearise(tape, work, lanes)
+    propagate(tape, work.lo, work.hi, work.empty, 2, padded)
+    linearise(tape, work, padded)
     for lane in range(lanes):
         _from_lane(bench.boxes[batch[lane]], work, lane)
 
@@ -132,6 +136,6 @@ def has_shrunk(bench: Bench, index: int) -> bool:
     relaxation, box, share = bench.relaxation, bench.boxes[index], 1.0
     for column in range(box.shape[1]):
         radius = relaxation.radius[column]
-        if radius > 1e-11 * abs(relaxation.centre[column]) + 1e-200:
+        if bench.tape.watched[column] and radius > 1e-11 * abs(relaxation.centre[column]) + 1e-200:
             share = lesser(0.5 * (box[HI, column] - box[LO, column]) / radius, share)
     return share < _SHRUNK

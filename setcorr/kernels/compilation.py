@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import ir, types
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.typed_passes import NopythonRewrites
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -94,6 +97,41 @@ class _LinkOnly(Compiler):
         if all(hasattr(library, name) for name in _LIBRARY_INTERNALS):
             library._optimize_final_module = set_aside
         return super().compile_extra(func)
+
+    def define_pipelines(self) -> list[Any]:
+        pipelines = super().define_pipelines()
+        if (
+            "point_" not in self.state.func_id.modname
+            and "interpolation" not in self.state.func_id.modname
+        ):
+            pipelines[0].add_pass_after(_UnsignedIndices, NopythonRewrites)
+            pipelines[0].finalize()
+        return list(pipelines)
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UnsignedIndices(FunctionPass):
+    """Spares each access the test for an index that counts from the end."""
+
+    _name = "setcorr_unsigned_indices"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for access, signature in list(state.calltypes.items()):
+            indexes = isinstance(access, ir.SetItem) or getattr(access, "op", None) == "getitem"
+            if indexes and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[access]
+                state.calltypes[access] = signature.replace(args=(array, _unsigned(index), *value))
+        return True
+
+
+def _unsigned(index: Any) -> Any:
+    if isinstance(index, types.BaseTuple):
+        return types.Tuple([_unsigned(part) for part in index])
+    return types.uintp if isinstance(index, types.Integer) else index
 
 
 class _Compact(_LinkOnly):

@@ -4,6 +4,7 @@ A search refines only the leaf that holds its face up. The searches of a group o
 together, a box each, which fills the lanes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +46,9 @@ from setcorr.kernels.table import Table
 from setcorr.model.tape import Floats, Integers, Tape
 
 _MOST_VISITS = 3
-# A shave cuts off this share of a variable's range, next to its face.
-_SHAVE = 0.35
+_HALF = 0.5
+# A shave cuts off a share of a variable's range, next to its face.
+_THINNEST, _THICKEST = 0.12, 0.45
 _BOXES, _LEAVES, _TESTS, _EXHAUSTED = range(4)
 
 
@@ -156,17 +158,19 @@ def _choose_split(group: _Group, search: int, leaf: int) -> tuple[int, float]:
     root, face, piece = bench.boxes[search // faces], search % faces, bench.piece[search // faces]
     old = _height(bench.table.faces[piece, face], root)
     width = old + _height(bench.table.faces[piece, face ^ 1], root)
-    target = greater(0.5 * (old - measure[HEIGHT]), group.effort.tolerance * width)
+    target = greater(2.0 * (old - measure[HEIGHT]), group.effort.tolerance * width)
     attainable = _height(group.leaves.faces[leaf, LATEST], root) - measure[ERROR]
     if measure[REMOVABLE] <= target or attainable > measure[HEIGHT]:
-        return NO_SPLIT, 0.5
+        return NO_SPLIT, _HALF
     split = group.leaves.link[leaf, SPLIT]
     shaving_pays = not measure[REMOVABLE] > 0.7 * measure[BEFORE_SHAVE]
     if split >= NO_SPLIT and shaving_pays and measure[OWN_REDUCIBLE] > 0.3:
         tilt = 0.6 * (1.0 - measure[OWN_REDUCIBLE])
-        share = tilt + _SHAVE * (1.0 - tilt)
+        # Errors go with the square of the range.
+        thickness = math.sqrt(lesser(target / measure[REMOVABLE], 1.0))
+        share = tilt + lesser(greater(thickness, _THINNEST), _THICKEST) * (1.0 - tilt)
         return len(group.leaves.trial) + face // 2, share if face & 1 else 1.0 - share
-    return split, 0.5
+    return split, _HALF
 
 
 @inline
@@ -176,7 +180,7 @@ def _split_leaf(group: _Group, search: int, leaf: int, split: int, share: float)
     group.used[_LEAVES] += 1
     split_box(bench, leaves.link[leaf, BOX], low, low + 1, split, share)
     leaves.link[leaf, VISITS] = 0
-    leaves.measure[leaf, BEFORE_SHAVE] = INF if share == 0.5 else leaves.measure[leaf, REMOVABLE]
+    leaves.measure[leaf, BEFORE_SHAVE] = INF if share == _HALF else leaves.measure[leaf, REMOVABLE]
     for at in range(leaves.link.shape[1]):
         leaves.link[sibling, at] = leaves.link[leaf, at]
     for at in range(leaves.faces.shape[2]):
@@ -210,7 +214,7 @@ def _queue_searches(group: _Group, searches: int) -> int:
             if leaf >= 0 and group.leaves.link[leaf, VISITS] != TESTED:
                 queued = _enqueue(group, queued, search, leaf)
                 break
-            split, share = NO_SPLIT, 0.5
+            split, share = NO_SPLIT, _HALF
             if leaf >= 0:
                 split, share = _choose_split(group, search, leaf)
             if split == NO_SPLIT or group.splits[search] == limit:

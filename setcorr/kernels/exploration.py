@@ -1,4 +1,4 @@
-"""Operator B inside pieces: cover each by small boxes, drop the empty ones, and regroup the rest."""
+"""Operator B inside pieces: cover each by small boxes, drop the empty ones, regroup the rest."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from setcorr.kernels.relaxation import HI, LO
 from setcorr.kernels.splitting import (
     NO_SPLIT,
     REDUCIBLE,
+    merit,
     rate_unknowns,
     split_box,
     split_for_holes,
@@ -25,6 +26,7 @@ _NEARLY_CONVEX = 0.02
 _MOST_VISITS = 3
 _DEAD, _SETTLED = -1, -2
 _BOXES, _QUEUED, _TESTS = range(3)
+ANY_UNKNOWN = -1
 
 
 class _Cover(NamedTuple):
@@ -32,6 +34,9 @@ class _Cover(NamedTuple):
     splits_left: Integers  # by piece of the group
     queue: Integers  # this wave's boxes, and the next one's
     used: Integers
+    along: int  # the one set variable to slice, or ANY_UNKNOWN
+    cells: Floats
+    least_gaps: Floats
 
 
 @inline
@@ -49,17 +54,32 @@ def _longest_side(box: Floats, cell: Floats, states: int, scores: Floats) -> int
 
 
 @inline
+def _choose_split(bench: Bench, cover: _Cover, lane: int, rows: int, index: int) -> int:
+    box, piece, states = bench.boxes[index], bench.piece[index], bench.table.cells.shape[1]
+    rate_unknowns(bench, rows, index)
+    split, curvature = split_for_holes(bench, lane, rows, box)
+    if cover.along != ANY_UNKNOWN:
+        column = states + cover.along
+        thick = box[HI, column] - box[LO, column] > 4.0 * cover.least_gaps[piece, cover.along]
+        curved = split < NO_SPLIT or merit(bench, column) >= _NEARLY_CONVEX
+        return column if thick and curved else NO_SPLIT
+    if curvature < _NEARLY_CONVEX:
+        return _longest_side(box, cover.cells[piece], states, bench.scores)
+    return split
+
+
+@inline
 def _enqueue(cover: _Cover, box: int) -> None:
     cover.queue[1, cover.used[_QUEUED]] = box
     cover.used[_QUEUED] += 1
 
 
 @scalar
-def _test_batch(bench: Bench, cover: _Cover, batch: Integers, first: int, cells: Floats) -> None:
+def _test_batch(bench: Bench, cover: _Cover, batch: Integers, first: int) -> None:
     prepare(bench, batch)
     for lane in range(len(batch)):
         index = batch[lane]
-        box, piece, rows = bench.boxes[index], bench.piece[index], relax_lane(bench, lane, index)
+        piece, rows = bench.piece[index], relax_lane(bench, lane, index)
         if rows < 0:
             cover.visits[index] = _DEAD
             continue
@@ -67,10 +87,7 @@ def _test_batch(bench: Bench, cover: _Cover, batch: Integers, first: int, cells:
         if cover.visits[index] < _MOST_VISITS and has_shrunk(bench, index):
             _enqueue(cover, index)
             continue
-        rate_unknowns(bench, rows, index)
-        split, curvature = split_for_holes(bench, lane, rows, box)
-        if curvature < _NEARLY_CONVEX:
-            split = _longest_side(box, cells[piece], bench.table.cells.shape[1], bench.scores)
+        split = _choose_split(bench, cover, lane, rows, index)
         if split == NO_SPLIT or cover.splits_left[piece - first] == 0:
             cover.visits[index] = _SETTLED
             continue
@@ -112,10 +129,11 @@ def explore(
     first: int,
     last: int,
     splits: int,
+    along: int,
     cells: Floats,
     least_gaps: Floats,
-) -> tuple[Integers, Floats, int]:
-    """The new pieces' parents and boxes, and the number of tests.
+) -> tuple[Integers, Floats, int, int]:
+    """The new pieces' parents and boxes, the number of tests, and of pieces out of splits.
 
     `cells` and `least_gaps` give, by piece and set variable, the lengths worth resolving.
     """
@@ -126,6 +144,9 @@ def explore(
         np.full(last - first, splits),
         np.empty((2, capacity), np.int64),
         np.zeros(3, np.int64),
+        along,
+        cells,
+        least_gaps,
     )
     shared_bench, shared_cover = refer(bench), refer(cover)
     for root in range(last - first):
@@ -139,7 +160,7 @@ def explore(
             cover.queue[0, at] = cover.queue[1, at]
         for start in range(0, queued, LANES):
             batch = cover.queue[0, start : min(start + LANES, queued)]
-            _test_batch(shared_bench, shared_cover, batch, first, cells)
+            _test_batch(shared_bench, shared_cover, batch, first)
     hold((bench, cover))
     members, counts = (
         np.empty((last - first, splits + 1), np.int64),
@@ -162,4 +183,5 @@ def explore(
                 )
             parents[total] = piece
             total += 1
-    return parents[:total].copy(), boxes[:total].copy(), cover.used[_TESTS]
+    exhausted = np.count_nonzero(cover.splits_left == 0)
+    return parents[:total].copy(), boxes[:total].copy(), cover.used[_TESTS], exhausted

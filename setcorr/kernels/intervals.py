@@ -22,7 +22,16 @@ from setcorr.model.tape import Floats
 LANES = 64
 # Rows after all others: one for the bases of even powers, and the constant one.
 SPARE_ROWS = 2
-_BASES, ONE = -2, -1
+
+
+@inline
+def one_row(lo: Floats) -> int:
+    return len(lo) - 1
+
+
+@inline
+def _bases_row(lo: Floats) -> int:
+    return len(lo) - 2
 
 
 @inline
@@ -210,18 +219,18 @@ def reciprocal_exponent(exponent: float, uncertainty: float) -> tuple[float, flo
 def even_power(
     lo: Floats, hi: Floats, to: int, a: int, exponent: float, uncertainty: float, lanes: int
 ) -> None:
-    fill(lo, hi, _BASES, 0.0, INF, lanes)
-    absolute(lo, hi, _BASES, a, lanes)
-    power(lo, hi, to, _BASES, exponent, uncertainty, lanes)
+    fill(lo, hi, _bases_row(lo), 0.0, INF, lanes)
+    absolute(lo, hi, _bases_row(lo), a, lanes)
+    power(lo, hi, to, _bases_row(lo), exponent, uncertainty, lanes)
 
 
 @lanewise
 def even_root(
     lo: Floats, hi: Floats, to: int, a: int, exponent: float, uncertainty: float, lanes: int
 ) -> None:
-    fill(lo, hi, _BASES, 0.0, INF, lanes)
-    power(lo, hi, _BASES, a, exponent, uncertainty, lanes)
-    either_sign(lo, hi, to, _BASES, lanes)
+    fill(lo, hi, _bases_row(lo), 0.0, INF, lanes)
+    power(lo, hi, _bases_row(lo), a, exponent, uncertainty, lanes)
+    either_sign(lo, hi, to, _bases_row(lo), lanes)
 
 
 @lanewise

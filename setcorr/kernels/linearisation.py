@@ -208,7 +208,7 @@ def _apply_rule(tape: Tape, work: Lanes, node: int, a: int, b: int, lanes: int) 
     first, last = tape.form_start[node], tape.form_start[node + 1]
     for entry in range(first, last):
         from_a, from_b = tape.form[entry, FORM_A], tape.form[entry, FORM_B]
-        if from_a < 0 and from_b < 0:  # the column for this node's own error
+        if from_a == len(tape.form) and from_b == from_a:  # the column for this node's own error
             for lane in range(lanes):
                 coefficient[entry, lane] = error[node, lane]
                 error[node, lane] = 0.0

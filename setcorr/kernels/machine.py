@@ -4,6 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 BLOCK = 8
@@ -46,7 +47,25 @@ def _add_block(context: Any, array: Any, target: Any, source: Any, factor: Any) 
     return types.void(array, types.int64, types.int64, types.float64), generate
 
 
+@intrinsic(prefer_literal=True)
+def _on_stack(context: Any, rows: Any, columns: Any) -> Any:
+    """A small uninitialised array of constant shape, which lasts as long as the caller's call."""
+    shape, kind = (rows.literal_value, columns.literal_value), types.float64[:, ::1]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size=shape[0] * shape[1])
+        sizes = [context.get_constant(types.intp, size) for size in (*shape, 8 * shape[1], 8)]
+        context.populate_array(
+            array, data=data, shape=sizes[:2], strides=sizes[2:], itemsize=sizes[3], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(rows, columns), generate
+
+
 # Callers leave out the typing context, which a type checker cannot know.
 bits_of: Any = _bits_of
 from_bits: Any = _from_bits
 add_block: Any = _add_block
+on_stack: Any = _on_stack

@@ -2,7 +2,7 @@
 
 from setcorr.kernels.compilation import inline, lanewise
 from setcorr.kernels.intervals import (
-    ONE,
+    one_row,
     absolute,
     add,
     complement,
@@ -66,7 +66,7 @@ def forward(lo: Floats, hi: Floats, operation: int, to: int, a: int, b: int, lan
     elif operation == MAX:
         maximum(lo, hi, to, a, b, lanes)
     elif operation == INVERT:
-        divide(lo, hi, to, ONE, a, lanes)
+        divide(lo, hi, to, one_row(lo), a, lanes)
     elif operation == EXP:
         exp(lo, hi, to, a, lanes)
     elif operation == LOG:
@@ -106,7 +106,7 @@ def _backward_unary(
     lo: Floats, hi: Floats, operation: int, node: int, a: int, b: int, lanes: int
 ) -> None:
     if operation == INVERT:
-        divide(lo, hi, a, ONE, node, lanes)
+        divide(lo, hi, a, one_row(lo), node, lanes)
     elif operation == EXP:
         log(lo, hi, a, node, lanes)
     elif operation == LOG:
@@ -141,7 +141,7 @@ def reset(tape: Tape, lo: Floats, hi: Floats, lanes: int) -> None:
     """Forget all but the unknowns."""
     for node in range(tape.unknowns, len(tape.code)):
         fill(lo, hi, node, tape.lower[node], tape.upper[node], lanes)
-    fill(lo, hi, ONE, 1.0, 1.0, lanes)
+    fill(lo, hi, one_row(lo), 1.0, 1.0, lanes)
 
 
 @lanewise

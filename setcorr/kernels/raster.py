@@ -1,4 +1,4 @@
-"""From pieces to the store's form: one window for each state cell, and a bit for each cell of it."""
+"""From pieces to the store's form: a window for each state cell, and a bit for each cell."""
 
 import math
 

@@ -12,11 +12,13 @@ from setcorr.kernels.relaxation import (
     Relaxation,
 )
 from setcorr.kernels.rounding import EPS, TINY, middle, radius_about
-from setcorr.kernels.simplex import MULTIPLIER, certify, take_multipliers
+from setcorr.kernels.simplex import MULTIPLIER, NORM, certify, take_multipliers
 from setcorr.kernels.stream import TERM_HEAD, VIEW_HEAD, Stream, motion_length, term_length
 from setcorr.model.tape import SUCCESSOR, Floats, Tape
 
 NO_RELATION = -1
+# Terms that together carry about this share of a bound are not worth a cheap sweep's time.
+_NEGLIGIBLE = 0.005
 
 
 @inline
@@ -107,24 +109,28 @@ def _record_view(relaxation: Relaxation, site: int, stream: Stream) -> None:
 
 
 @inline
-def _leans_on_successor(tape: Tape, relaxation: Relaxation, row: int) -> bool:
-    origin, weight = relaxation.origin, relaxation.program.row[MULTIPLIER, row]
-    return bool(
-        weight != 0.0 and origin[row, 0] == FACE and tape.sites[origin[row, 1], 0] == SUCCESSOR
-    )
+def _lean(tape: Tape, relaxation: Relaxation, row: int) -> float:
+    """How much the bound rests on a row, if that is a successor's face."""
+    origin, rows = relaxation.origin, relaxation.program.row
+    if origin[row, 0] != FACE or tape.sites[origin[row, 1], 0] != SUCCESSOR:
+        return 0.0
+    return float(abs(rows[MULTIPLIER, row]) * rows[NORM, row])
 
 
 @scalar
 def record_relation(tape: Tape, relaxation: Relaxation, rows: int, stream: Stream) -> int:
     """Follows `bound_face`. Returns the relation's place in the stream, or NO_RELATION."""
     origin, states, data = relaxation.origin, relaxation.motions.shape[1], stream.data
+    least = 0.0
     for row in range(rows):
-        if _leans_on_successor(tape, relaxation, row):
+        least += _lean(tape, relaxation, row) * _NEGLIGIBLE / len(tape.sites)
+    for row in range(rows):
+        if _lean(tape, relaxation, row) > least:
             _record_view(relaxation, origin[row, 1], stream)
     start, terms = stream.used[0], 0
     for row in range(rows):
         at = start + 1 + terms * term_length(states)
-        if not _leans_on_successor(tape, relaxation, row) or at + term_length(states) > len(data):
+        if not _lean(tape, relaxation, row) > least or at + term_length(states) > len(data):
             continue
         site, face, weight = origin[row, 1], origin[row, 2], relaxation.program.row[MULTIPLIER, row]
         if relaxation.met[site, VIEW] >= 0:

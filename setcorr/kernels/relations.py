@@ -4,6 +4,7 @@ import numpy as np
 
 from setcorr.kernels.compilation import inline, kernel
 from setcorr.kernels.faces import covering_offset, covering_slope, height, offset_under
+from setcorr.kernels.machine import on_stack
 from setcorr.kernels.rounding import EPS, INF, greater, is_finite, lesser, padded
 from setcorr.kernels.stream import TERM_HEAD, VIEW_HEAD, leaf_length, motion_length, term_length
 from setcorr.model.tape import Floats, Integers
@@ -17,7 +18,7 @@ _RISE = 0.9
 def _apply_relation(
     stream: Floats, at: int, faces: Floats, face: Floats, slope: Floats, states: int
 ) -> tuple[float, int]:
-    """Move `face` as the covering faces have moved. Returns its offset's magnitude, and the terms."""
+    """Move `face` as the covering faces have moved. Returns a magnitude, and the terms."""
     terms, magnitude = int(stream[at]), abs(face[states])
     for term in range(at + 1, at + 1 + terms * term_length(states), term_length(states)):
         view, source, weight = term - int(stream[term]), int(stream[term + 1]), stream[term + 2]
@@ -100,12 +101,15 @@ def _sweep(
         _lower_face(stream, at, faces, work, states)
         before = height(old, old[states], low, high, states)
         fall = before - height(new, new[states], low, high, states)
+        turn = 0.0
         for state in range(states):
-            fall += _RISE * abs(new[state] - old[state]) * 0.5 * (high[state] - low[state])
+            turn += abs(new[state] - old[state]) * 0.5 * (high[state] - low[state])
+        accepted = fall + _RISE * turn > 0.0
         for place in range(states + 1):
-            lowered[search, place] = new[place] if fall > 0.0 else old[place]
+            lowered[search, place] = new[place] if accepted else old[place]
         width = before + height(opposite, opposite[states], low, high, states)
-        moved += width > 0.0 and fall > notable * width + 64 * EPS * abs(before) + 1e-100
+        least = notable * width + 64 * EPS * abs(before) + 1e-100
+        moved += accepted and width > 0.0 and greater(fall, 0.1 * turn) > least
     return moved
 
 
@@ -124,12 +128,14 @@ def cheap_sweep(
     A search is its piece, its face, and its place in the stream.
     """
     states = faces.shape[2] - 1
-    work = np.zeros((4, states + 1))
-    # With the number of states a constant, the short loops unroll.
+    # With the number of states a constant, the short loops unroll and the work stays in registers.
     if states == 1:
-        return _sweep(stream, searches, faces, lower, upper, lowered, work, notable, 1)
+        return _sweep(stream, searches, faces, lower, upper, lowered, on_stack(4, 2), notable, 1)
     if states == 2:
-        return _sweep(stream, searches, faces, lower, upper, lowered, work, notable, 2)
+        return _sweep(stream, searches, faces, lower, upper, lowered, on_stack(4, 3), notable, 2)
+    if states == 3:
+        return _sweep(stream, searches, faces, lower, upper, lowered, on_stack(4, 4), notable, 3)
+    work = np.zeros((4, states + 1))
     return _sweep(stream, searches, faces, lower, upper, lowered, work, notable, states)
 
 

@@ -20,6 +20,7 @@ from setcorr.kernels.rounding import (
 )
 from setcorr.kernels.simplex import (
     LOWER,
+    NORM,
     UPPER,
     Program,
     basic_excess,
@@ -28,7 +29,7 @@ from setcorr.kernels.simplex import (
     eliminate,
     new_program,
 )
-from setcorr.kernels.table import Found, Table, covering_face, look_up, weigh
+from setcorr.kernels.table import Found, Table, covering_face, look_up, regress, weigh
 from setcorr.model.tape import FORM_COLUMN, SUCCESSOR, ZERO, Floats, Integers, Tape
 
 # What a row came from: its kind, then the node, pair or look-up, and for a look-up the face.
@@ -71,6 +72,8 @@ def new_relaxation(tape: Tape, table: Table, functions: Table) -> Relaxation:
             np.empty(links * link_length(states)),
             np.zeros((3, states), np.int64),
             np.zeros((4, sides)),
+            np.zeros((states, states + 2)),
+            np.zeros((states + 1, states)),
         ),
         np.zeros((sites, faces, states + 1)),
         np.zeros(rows + 1),
@@ -187,6 +190,50 @@ def _are_parallel(relaxation: Relaxation, site: int, face: int, states: int) -> 
     return bool(mismatch <= 1e-3 * width)
 
 
+@inline
+def _set_strip(
+    table: Table, chart: int, columns: Integers, relaxation: Relaxation, row: int, strip: Floats
+) -> bool:
+    """Restate a row in the look-up's states alone. False if it would rule out little."""
+    program, states = relaxation.program, table.cells.shape[1]
+    inside = constant = magnitude = widest = 0.0
+    for state in range(states):
+        column, strip[state], size = columns[state], 0.0, 0.0
+        for at in range(program.start[row], program.start[row + 1]):
+            size += program.entry[at] if program.column[at] == column else 0.0
+        if size != 0.0 and table.step[chart, state] < relaxation.radius[column]:
+            strip[state] = size / relaxation.radius[column]
+            constant += strip[state] * relaxation.centre[column]
+            reach = abs(relaxation.centre[column]) + 4.0 * relaxation.radius[column]
+            magnitude += abs(strip[state]) * reach
+            inside, widest = inside + abs(size), greater(abs(size), widest)
+    lower, upper, norm = program.row[LOWER, row], program.row[UPPER, row], program.row[NORM, row]
+    outside, terms = norm - inside, program.start[row + 1] - program.start[row] + 2 * states
+    magnitude += 3.0 * norm
+    strip[states] = -padded(outside - lower - constant, magnitude + abs(lower), terms)
+    strip[states + 1] = padded(outside + upper + constant, magnitude + abs(upper), terms)
+    return bool(inside > 1.2 * widest and upper - lower + 2.0 * outside < 1.2 * inside)
+
+
+@scalar
+def _find_strips(
+    table: Table, chart: int, columns: Integers, relaxation: Relaxation, rows: int
+) -> int:
+    """A budget confines tomorrow's states to a strip, which may be a small part of their box."""
+    states, strips, long_sides = table.cells.shape[1], 0, 0
+    for state in range(states):
+        column = columns[state]
+        long_sides += column >= 0 and table.step[chart, state] < relaxation.radius[column]
+        for earlier in range(state):
+            if columns[earlier] == column:  # one unknown as two arguments of a function
+                return 0
+    for row in range(rows if long_sides > 1 else 0):
+        if relaxation.origin[row, 0] == CONDITION and strips < states:
+            strip = relaxation.found.strips[strips]
+            strips += _set_strip(table, chart, columns, relaxation, row, strip)
+    return strips
+
+
 @scalar
 def _site_rows(
     table: Table,
@@ -199,12 +246,15 @@ def _site_rows(
 ) -> int:
     found, states = relaxation.found, table.cells.shape[1]
     first = site * MOST_LINKS * link_length(relaxation.faces.shape[2] - 1)
-    count, branched = look_up(table, chart, columns, box, found, first)
+    strips = _find_strips(table, chart, columns, relaxation, rows)
+    count, branched = look_up(table, chart, columns, box, found, first, strips)
     if count == 0:
         return -1
     met = relaxation.met[site]
     met[COUNT], met[BRANCHED], met[FIRST_LINK] = count, branched, first
     weigh(table, chart, found, first, count)
+    if strips and count > 2**states:
+        regress(table, found, first, count)
     for pair in range(0, len(table.directions), 2):
         if not _is_visible(table, columns, pair):
             continue

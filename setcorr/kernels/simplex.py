@@ -96,7 +96,7 @@ def _pivot(program: Program, rows: int, row: int, column: int) -> None:
 
 
 @inline
-def _span(program: Program, variable: int) -> float:
+def span(program: Program, variable: int) -> float:
     return program.limit[UPPER, variable] - program.limit[LOWER, variable]
 
 
@@ -116,9 +116,9 @@ def eliminate(program: Program, rows: int, states: int, unknowns: int, stretch: 
         limit[LOWER, columns + row] = greater(program.row[LOWER, row] * scale, -stretch)
         limit[UPPER, columns + row] = lesser(program.row[UPPER, row] * scale, stretch)
     for row in range(rows):
-        best, chosen = greater(_span(program, columns + row), _PIVOT_TOLERANCE), -1
+        best, chosen = greater(span(program, columns + row), _PIVOT_TOLERANCE), -1
         for column in range(states, unknowns):
-            size = abs(tableau[column, row]) * _span(program, program.nonbasic[column])
+            size = abs(tableau[column, row]) * span(program, program.nonbasic[column])
             if size > best and abs(tableau[column, row]) > _PIVOT_TOLERANCE:
                 best, chosen = size, column
         if chosen >= 0:

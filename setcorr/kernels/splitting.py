@@ -17,7 +17,7 @@ from setcorr.kernels.relaxation import (
     is_open,
 )
 from setcorr.kernels.rounding import greater, is_finite, lesser
-from setcorr.kernels.simplex import LOOSENESS, MULTIPLIER, NORM, optimal_value
+from setcorr.kernels.simplex import LOOSENESS, MULTIPLIER, NORM, optimal_value, span
 from setcorr.model.tape import FORM_COLUMN, FORM_CURVED, SUCCESSOR, ZERO, Floats, Tape
 
 NO_SPLIT = -1
@@ -46,13 +46,15 @@ def rate_unknowns(bench: Bench, rows: int, index: int) -> None:
         for state in range(states):
             column = states + face // 2
             explained[column] += abs(slopes[face, state]) * radius[state] / radius[column]
-    for column in range(len(program.nonbasic)):
-        source = program.nonbasic[column]
-        if source < unknowns and explained[source] > 0.0:
-            for row in range(rows):
-                if program.basic[row] < unknowns:
-                    share = abs(program.tableau[column, row]) * lesser(explained[source], 1.0)
-                    scores[REDUCIBLE, program.basic[row]] += share
+    for row in range(rows):
+        if program.basic[row] < unknowns:
+            share = total = 0.0
+            for column in range(len(program.nonbasic)):
+                source = program.nonbasic[column]
+                reach = 0.5 * abs(program.tableau[column, row]) * span(program, source)
+                share += reach * lesser(explained[source], 1.0) if source < unknowns else 0.0
+                total += reach
+            scores[REDUCIBLE, program.basic[row]] = share / greater(total, 1.0)
     for column in range(unknowns):
         share = greater(scores[REDUCIBLE, column], explained[column])
         wide = box[HI, column] - box[LO, column] > 1e-11 * abs(relaxation.centre[column]) + 1e-200
@@ -109,11 +111,11 @@ def _blame_look_up(
         for side in range(sides):
             column = tape.site_columns[site, side]
             if column >= 0:
-                span = relaxation.radius[column] / (tape.upper[column] - tape.lower[column])
+                part = relaxation.radius[column] / (tape.upper[column] - tape.lower[column])
                 if final:
-                    scores[_MERIT, column] += amount * span / total
+                    scores[_MERIT, column] += amount * part / total
                 else:
-                    total += span
+                    total += part
 
 
 @scalar
@@ -194,7 +196,7 @@ def split_for_face(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[int
 
 @scalar
 def split_for_holes(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[int, float]:
-    """The split most likely to show that part of the box is empty, and how far from convex it is."""
+    """The split most likely to show a part to be empty, and how far the box is from convex."""
     tape, work, relaxation, scores = bench.tape, bench.work, bench.relaxation, bench.scores
     program, table = relaxation.program, bench.table
     for pair in range(len(tape.pairs)):
@@ -212,8 +214,8 @@ def split_for_holes(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[in
             for side in range(tape.sites[site, 2]):
                 column = tape.site_columns[site, side]
                 if column >= 0 and side < table.cells.shape[1] + table.directions.shape[1]:
-                    span = relaxation.radius[column] / (tape.upper[column] - tape.lower[column])
-                    scores[_MERIT, column] += span
+                    part = relaxation.radius[column] / (tape.upper[column] - tape.lower[column])
+                    scores[_MERIT, column] += part
     return _best(scores)
 
 
@@ -222,6 +224,7 @@ def split_box(bench: Bench, whole: int, first: int, second: int, split: int, sha
     """Write two boxes that cover the whole; the first gets the low `share` of the range."""
     tape, box, low, high = bench.tape, bench.boxes[whole], bench.boxes[first], bench.boxes[second]
     bench.piece[first] = bench.piece[second] = bench.piece[whole]
+    bench.is_new[first] = bench.is_new[second] = False
     for row in range(4):
         for column in range(tape.unknowns):
             low[row, column] = high[row, column] = box[row, column]
@@ -236,3 +239,9 @@ def split_box(bench: Bench, whole: int, first: int, second: int, split: int, sha
         point = (1.0 - share) * lower + share * upper
     point = lesser(greater(point, lower), upper)
     low[HI, split] = low[HARD_HI, split] = high[LO, split] = high[HARD_LO, split] = point
+
+
+@inline
+def merit(bench: Bench, column: int) -> float:
+    """Follows either choice of a split: the error that splitting this unknown could remove."""
+    return float(bench.scores[_MERIT, column] * bench.scores[REDUCIBLE, column])

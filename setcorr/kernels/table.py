@@ -19,8 +19,9 @@ from setcorr.kernels.faces import (
     height,
     in_link,
     link_length,
+    most,
 )
-from setcorr.kernels.rounding import EPS, INF, greater, lesser, middle, radius_about
+from setcorr.kernels.rounding import EPS, INF, TINY, greater, lesser, middle, radius_about
 from setcorr.model.tape import Floats, Integers
 
 
@@ -45,6 +46,8 @@ class Found(NamedTuple):
     links: Floats
     index: Integers  # the first, last and current cell along each state
     hull: Floats  # two rows for the hull of the last look-up, and two of working space
+    strips: Floats  # by strip: a weight for each state, its lower and its upper limit
+    moments: Floats  # working space for a regression
 
 
 @inline
@@ -77,6 +80,20 @@ def _meet(
 
 
 @inline
+def _misses_strips(table: Table, piece: int, found: Found, strips: int) -> bool:
+    states = table.cells.shape[1]
+    for strip in range(strips):
+        least = greatest = 0.0
+        for state in range(states):
+            weight = found.strips[strip, state]
+            least -= most(-weight, table.lower[piece, state], table.upper[piece, state])
+            greatest += most(weight, table.lower[piece, state], table.upper[piece, state])
+        if greatest < found.strips[strip, states] or least > found.strips[strip, states + 1]:
+            return True
+    return False
+
+
+@inline
 def _cell_ranges(
     table: Table, chart: int, columns: Integers, lo: Floats, hi: Floats, index: Integers
 ) -> None:
@@ -104,11 +121,12 @@ def next_index(index: Integers, length: int) -> bool:
 
 @scalar
 def look_up(
-    table: Table, chart: int, columns: Integers, box: Floats, found: Found, first: int
+    table: Table, chart: int, columns: Integers, box: Floats, found: Found, first: int, strips: int
 ) -> tuple[int, bool]:
     """Narrow a box to the pieces that it meets. Returns their number, and if a cell has two.
 
-    They are linked from `first` on, with their parts' ends where `weigh` will put centre and radius.
+    They are linked from `first` on, with their parts' ends where `weigh` puts centre and radius.
+    Pieces that miss one of the first `strips` are passed over.
     """
     states, index, hull, lo, hi = table.cells.shape[1], found.index, found.hull, box[0], box[1]
     _cell_ranges(table, chart, columns, lo, hi, index)
@@ -122,6 +140,8 @@ def look_up(
         cell += table.first_cell[chart]
         before = count
         for piece in range(table.start[cell], table.start[cell + 1]):
+            if strips and _misses_strips(table, piece, found, strips):
+                continue
             if _meet(table, piece, columns, lo, hi, part0, part1):
                 for side in range(len(columns)):
                     hull[0, side] = lesser(part0[side], hull[0, side])
@@ -184,6 +204,44 @@ def weigh(table: Table, chart: int, found: Found, first: int, count: int) -> Non
             radius = radius_about(centre, links[at + CENTRE], links[at + RADIUS])
             links[at + CENTRE] = centre
             links[at + RADIUS] = radius + (abs(centre) + radius) * (EPS * (states + 4))
+
+
+@scalar
+def regress(table: Table, found: Found, first: int, count: int) -> None:
+    """Follows `weigh`, for pieces along a strip: the slope becomes a regression of their heights.
+
+    The hull's ends say nothing of the slope across a strip.
+    """
+    links, moments, states = found.links, found.moments, table.cells.shape[1]
+    mean, length = moments[states], link_length(states)
+    for state in range(states):
+        mean[state] = 0.0
+        for other in range(states):
+            moments[state, other] = 0.0
+        for link in range(first, first + count * length, length):
+            mean[state] += links[in_link(link, state, CENTRE)] / count
+    for link in range(first, first + count * length, length):
+        for state in range(states):
+            away = links[in_link(link, state, CENTRE)] - mean[state]
+            links[in_link(link, state, HEIGHT_WEIGHT)] = away
+            links[in_link(link, state, SLOPE_WEIGHT)] = 0.0
+            moments[state, state] += 0.01 * links[in_link(link, state, RADIUS)] ** 2
+            for other in range(states):
+                moments[state, other] += away * (links[in_link(link, other, CENTRE)] - mean[other])
+    # Gauss-Jordan on the moments, with every link's weights as a right-hand side.
+    for pivot in range(states):
+        inverse = 1.0 / greater(moments[pivot, pivot], TINY)
+        for other in range(states):
+            moments[pivot, other] *= inverse
+        for link in range(first, first + count * length, length):
+            links[in_link(link, pivot, HEIGHT_WEIGHT)] *= inverse
+        for state in range(states):
+            factor = 0.0 if state == pivot else moments[state, pivot]
+            for other in range(states):
+                moments[state, other] -= factor * moments[pivot, other]
+            for link in range(first, first + count * length, length):
+                share = factor * links[in_link(link, pivot, HEIGHT_WEIGHT)]
+                links[in_link(link, state, HEIGHT_WEIGHT)] -= share
 
 
 @inline

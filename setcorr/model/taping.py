@@ -35,12 +35,16 @@ def write_tape(
     set_variables: Sequence[str],
     charts: Mapping[tuple[str, int], int],
     function_states: int,
+    look_ahead: bool,
 ) -> Tape:
-    """`charts` numbers each (function, its shock); they share a table of `function_states` axes."""
+    """`charts` numbers each (function, its shock); they share a table of `function_states` axes.
+
+    With `look_ahead`, the conditions without leads are imposed at each successor too.
+    """
     period = Period(model, shock)
     rows = period.rows()
     led = {key for key in period.unknowns if key.lead and key.name in model.variables}
-    for successor in period.successors:
+    for successor in period.successors if look_ahead else ():
         rows += _binding_at(period, successor)
     others = [name for name in model.variables if name not in {*set_variables, *model.contingent}]
     sides = [*model.states, *set_variables, *others]
@@ -112,7 +116,7 @@ class _Layout:
         needed = self._needed(side for row in rows for side in row.sides)
         self.calls = [call for call in period.calls if call.result in needed]
         used = [key for key, node in period.unknowns.items() if node in needed]
-        for key in used:
+        for key in used:  # in order of first use, so looking ahead only adds columns at the end
             if key not in led:
                 self._declare(*key)
         self.kept = len(self.columns)
@@ -135,6 +139,14 @@ class _Layout:
             row[: len(nodes)] = [program.place[n] if n in self.columns else -1 for n in nodes]
         roots = [(program.place[node], relation) for node, relation in self.roots]
         form_start, form, columns = _forms(program.code, len(self.columns), [r for r, _ in roots])
+        curved = set(form[form[:, ops.FORM_CURVED] > 0, ops.FORM_COLUMN].tolist())
+        curved |= {program.place[node] for pair in self.pairs for node in pair}
+        looked_at: set[int] = set()
+        looked_up: set[int] = set()
+        for (kind, _, _), row in zip(sites, site_columns.tolist(), strict=True):
+            states = len(self.period.model.states) if kind == ops.SUCCESSOR else function_states
+            looked_at.update(row[:states])
+            looked_up.update(row[states:])
         return Tape(
             _integers(program.code, 4),
             *np.array(program.ranges, dtype=float).T.copy(),
@@ -144,6 +156,8 @@ class _Layout:
             site_columns.astype(np.int64),
             form_start,
             form,
+            np.isin(range(len(self.columns)), [*curved, *looked_at]).astype(np.int64),
+            bool(curved & looked_up),
             len(self.columns),
             columns,
             self.kept,
@@ -271,7 +285,9 @@ def _forms(
         places.append({entry[0]: len(form) + at for at, entry in enumerate(entries)})
         form += entries
         starts.append(len(form))
-    return np.array(starts, dtype=np.int64), _integers(form, 4), columns
+    table = _integers(form, 4)
+    table[table < 0] = len(form)
+    return np.array(starts, dtype=np.int64), table, columns
 
 
 def _integers(rows: Sequence[Sequence[int]], width: int) -> Integers:

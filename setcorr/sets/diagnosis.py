@@ -1,4 +1,4 @@
-"""Why a set is empty: solve again with one bound or condition relaxed, and see what brings it back."""
+"""Why a set is empty: solve again with one bound or condition relaxed, and see which helps."""
 
 from collections.abc import Iterator
 from typing import Any

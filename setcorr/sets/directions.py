@@ -17,29 +17,43 @@ from setcorr.sets.sweeps import Slab, contract_slab
 
 _SAMPLES = 3
 # Directions closer than this angle, with the set scaled to a cube, count as one.
-_LEAST_ANGLE = 0.01
+_LEAST_ANGLE = 0.002
 
 
 def with_more_directions(problem: Problem, cover: Cover, shocks: Sequence[int], most: int) -> Cover:
     """The same set, with up to `most` pairs of faces."""
     lower, upper = cover.ranges
     scale = np.maximum(np.median(upper - lower, axis=0), 1e-100)
-    samples = [span for shock in shocks if (span := cover.span(shock))[0] < span[1]]
+    samples = [sum(span) // 2 for shock in shocks if (span := cover.span(shock))[0] < span[1]]
     samples = samples[:: -(-len(samples) // _SAMPLES)]
+    candidates = [row for piece in samples for row in _own_directions(problem, cover, piece, scale)]
     probed = 0
-    while probed < len(cover.directions) < 2 * most:
-        known = [_unit(direction * scale) for direction in cover.directions[::2]]
-        count, fresh = len(known), []
-        for first, last in samples:
-            for direction in _pulled_back(problem, cover, (first + last) // 2)[probed::2]:
-                unit = _unit(direction * scale)
-                nearest = max(abs(float((unit * other).sum())) for other in known)
-                if unit.any() and nearest < np.cos(_LEAST_ANGLE) and len(known) < most:
-                    known.append(unit)
-                    fresh.append(direction / np.abs(direction).max())
-        probed = 2 * count
-        cover = cover.with_directions(np.array(fresh).reshape(-1, cover.variables))
-    return cover
+    while True:
+        cover = cover.with_directions(_distinct(candidates, cover.directions[::2], scale, most))
+        if not probed < len(cover.directions) < 2 * most:
+            return cover
+        candidates = [row for p in samples for row in _pulled_back(problem, cover, p)[probed::2]]
+        probed = len(cover.directions)
+
+
+def _distinct(candidates: Sequence[Floats], known: Floats, scale: Floats, most: int) -> Floats:
+    units, fresh = [_unit(direction * scale) for direction in known], []
+    for direction in candidates:
+        unit = _unit(direction * scale)
+        nearest = max(abs(float((unit * other).sum())) for other in units)
+        if unit.any() and nearest < np.cos(_LEAST_ANGLE) and len(units) < most:
+            units.append(unit)
+            fresh.append(direction / np.abs(direction).max())
+    return np.array(fresh).reshape(-1, len(scale))
+
+
+def _own_directions(problem: Problem, cover: Cover, piece: int, scale: Floats) -> list[Floats]:
+    """The directions that rest on themselves. A continuum is thin along those that contract."""
+    # Slanted probes, because the bounds of the other variables may hold up a face along an axis.
+    probes = (np.eye(len(scale)) + 0.1) / scale
+    pulled = _pulled_back(problem, cover.with_directions(probes), piece)[len(cover.directions) :: 2]
+    values, vectors = np.linalg.eig(np.linalg.solve(probes, pulled).T)
+    return [vector.real for value, vector in zip(values, vectors.T, strict=True) if value.imag == 0]
 
 
 def _pulled_back(problem: Problem, cover: Cover, piece: int) -> Floats:

@@ -24,6 +24,12 @@ def largest_piece_width(cover: Cover) -> float:
     return float(relative_width(*cover.ranges, cover.grid.variables).max(initial=0.0))
 
 
+def typical_width(cover: Cover) -> float:
+    if not cover.grid.variables:
+        return 0.0
+    return float(np.median(relative_width(*cover.ranges, cover.grid.variables)))
+
+
 def gains(before: Cover, after: Cover, parent: Integers, tilted: bool) -> Floats:
     """By old piece, the share of it that is gone, per set variable."""
     ratio = np.ones(len(after))
@@ -41,6 +47,13 @@ def gains(before: Cover, after: Cover, parent: Integers, tilted: bool) -> Floats
         ratio *= (
             after.ranges[1][:, variable] - after.ranges[0][:, variable] + floor[parent]
         ) / old[parent]
+    if len(before.directions) > 2 * before.variables:
+        old, new = (np.abs(c.heights[:, ::2] + c.heights[:, 1::2]) for c in (before, after))
+        floor = (
+            1e-12 * np.abs(before.heights[:, ::2])
+            + (0.01 * window * np.abs(before.directions[::2, None])).sum(axis=2).T
+        )
+        ratio = np.minimum(ratio, ((new + floor[parent]) / (old + floor)[parent]).mean(axis=1))
     left = np.bincount(parent, ratio, minlength=len(before))
     return np.maximum(1.0 - left, 0.0) / before.variables ** (left > 0)
 

@@ -1,7 +1,7 @@
 """A model made ready for the kernels: a tape per shock, and the sets of its functions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Problem:
     functions: Table
     solved: Mapping[str, Cover]
     tilted: bool
+    quick_tapes: tuple[Tape, ...]  # without the successors' own conditions
 
     @classmethod
     def of(cls, model: Model, grid: Grid, tilted: bool, solved: Mapping[str, Cover]) -> "Problem":
@@ -28,8 +29,23 @@ class Problem:
         charts = {key: chart for chart, key in enumerate(keys)}
         states = max((cover.states for cover in solved.values()), default=0)
         names = [axis.name for axis in grid.variables] or [PLACEHOLDER]
-        tapes = (write_tape(model, z, names, charts, states) for z in range(model.shock_count))
-        return cls(model, tuple(tapes), _function_table(model, solved, states), solved, tilted)
+        tapes, quick_tapes = (
+            tuple(
+                write_tape(model, z, names, charts, states, ahead) for z in range(model.shock_count)
+            )
+            for ahead in (True, False)
+        )
+        functions = _function_table(model, solved, states)
+        return cls(model, tapes, functions, solved, tilted, quick_tapes)
+
+    @property
+    def has_quick_form(self) -> bool:
+        return any(
+            a.unknowns > b.unknowns for a, b in zip(self.tapes, self.quick_tapes, strict=True)
+        )
+
+    def quick(self) -> "Problem":
+        return replace(self, tapes=self.quick_tapes)
 
     def whole(self, grid: Grid) -> Cover:
         return Cover.whole(grid, self.tapes, max(len(grid.variables), 1))
@@ -38,7 +54,7 @@ class Problem:
     def test_cost(self) -> float:
         """Roughly the microseconds of one box test. Budgets use it, since a clock would differ."""
         tape = max(self.tapes, key=lambda tape: tape.columns)
-        return 1.0 + 0.015 * tape.columns**2 + 0.002 * len(tape.form)
+        return 2.0 + 0.015 * tape.columns**2 + 0.01 * len(tape.form)
 
 
 def _function_table(model: Model, solved: Mapping[str, Cover], states: int) -> Table:

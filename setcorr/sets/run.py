@@ -4,29 +4,34 @@ Every decision rests on the cover and on counts, never on a clock, so a run repe
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from setcorr.kernels.contraction import Effort
+from setcorr.kernels.exploration import ANY_UNKNOWN
 from setcorr.model.tape import Floats
 from setcorr.parallel.team import Team
 from setcorr.sets.cheap import Patience
 from setcorr.sets.cover import Cover
 from setcorr.sets.directions import with_more_directions
-from setcorr.sets.measures import gains, largest_piece_width, volume
+from setcorr.sets.measures import gains, largest_piece_width, typical_width, volume
 from setcorr.sets.problem import Problem
 from setcorr.sets.sweeps import Swept, find_holes, lower_faces
 from setcorr.store.record import Sweep
 
-# A sweep has stalled when pieces lose less than this on average, and at most.
-_FINAL_STALL, _COARSE_STALL = (0.005, 0.05), (0.02, 0.5)
-_MOST_COARSE_SWEEPS = 100
-_FIRST_SPLITS, _MOST_SPLITS = 8, 512
-_TILTED_TOLERANCE, _UPRIGHT_TOLERANCE = 0.002, 0.02
-# Microseconds, by `Problem.test_cost`, that one sweep may spend beyond what it must.
-_FINAL_WORK, _COARSE_WORK = 5e5, 1e5
+# A sweep is worth repeating while the pieces lose this much on average, or one loses `_FRONT`.
+_FINAL_GAIN, _COARSE_GAIN, _FRONT = 0.004, 0.01, 0.25
+_MOST_COARSE_SWEEPS = 200
+# By level of effort: the splits of a search for a face, and of a search for holes.
+_FACE_SPLITS, _HOLE_SPLITS = (8, 32, 128, 512), (32, 256, 2048, 16384)
+_TOLERANCE = 0.01
+# Microseconds, by `Problem.test_cost`, that a sweep may always spend on more effort.
+_FINAL_WORK, _COARSE_WORK = 2e6, 4e5
 _MOST_DIRECTIONS = 48
+# Above this relative width the successors' own conditions cost more than they give.
+_WIDE = 0.05
 
 
 @dataclass
@@ -36,8 +41,11 @@ class Plan:
     step: Literal["faces", "holes", "done"] = "faces"
     stage: int = 0
     sweeps: int = 0
-    splits: int = _FIRST_SPLITS
-    may_hide_holes: bool = True
+    last_gain: float = 0.0
+    face_effort: int = 0
+    hole_effort: int = 0
+    along: int = 0  # the set variable to slice next, or ANY_UNKNOWN
+    quick: bool = True
     volume_before_directions: float | None = None
 
 
@@ -61,36 +69,37 @@ class Run:
         if len(pieces) == 0:
             self._next_stage()
             return
-        if plan.step == "faces":
-            tolerance = _TILTED_TOLERANCE if self.problem.tilted else _UPRIGHT_TOLERANCE
-            effort = Effort(plan.splits, tolerance, self.problem.tilted)
-            swept = lower_faces(self.problem, before, shocks, effort, self._patience(), self.team)
-        else:
-            splits = self._affordable(len(pieces) * 2, 16, 4096)
-            swept = find_holes(self.problem, before, shocks, splits, self.team)
+        swept = self._lower_faces(shocks) if plan.step == "faces" else self._find_holes(shocks)
         self._accept(swept)
         gained = gains(before, swept.cover, swept.parent, self.problem.tilted)[pieces]
         if len(self.cover) == 0:
             plan.step = "done"
         elif plan.step == "holes":
-            self._after_holes(swept, gained, len(pieces))
+            self._after_holes(swept, gained)
         elif not self._is_worth_repeating(gained):
             self._after_stall(swept, shocks, len(pieces))
+        plan.last_gain = float(gained.mean())
 
     def move_to(self, cover: Cover) -> None:
         """Go on from the same set on a finer grid."""
-        self.cover, self.plan = cover, Plan(may_hide_holes=self.plan.may_hide_holes)
+        self.cover, self.plan = cover, Plan()
 
-    def _patience(self) -> Patience:
+    def _lower_faces(self, shocks: list[int]) -> Swept:
+        plan, problem, stages = self.plan, self.problem, self.problem.model.stages
+        if plan.quick:
+            plan.quick = problem.has_quick_form and typical_width(self.cover) > _WIDE
+        tolerance = _TOLERANCE / 3**plan.face_effort
+        effort = Effort(_FACE_SPLITS[plan.face_effort], tolerance, problem.tilted)
         # Where shocks lead only to finished stages, a relation has nothing more to give.
-        sweeps = 0 if len(self.problem.model.stages) > 1 else 300
-        return Patience(sweeps, 3e-4 if self.cover.grid.is_final else 1e-3)
+        patience = Patience(300 * (len(stages) == 1), 1e-3 if self.cover.grid.is_final else 2e-3)
+        problem = problem.quick() if plan.quick else problem
+        return lower_faces(problem, self.cover, shocks, effort, patience, self.team)
 
-    def _affordable(self, units: float, least: int, most: int) -> int:
-        """How many tests each of so many units of work may have."""
-        work = _FINAL_WORK if self.cover.grid.is_final else _COARSE_WORK
-        work = work / len(self.problem.model.stages) / self.problem.test_cost
-        return int(min(max(work / units, least), most))
+    def _find_holes(self, shocks: list[int]) -> Swept:
+        splits, along = _HOLE_SPLITS[self.plan.hole_effort], self.plan.along
+        splits = splits if along == ANY_UNKNOWN else 4 * splits
+        problem = self.problem.quick() if self.plan.quick else self.problem
+        return find_holes(problem, self.cover, shocks, splits, along, self.team)
 
     def _accept(self, swept: Swept) -> None:
         cover = self.cover = swept.cover
@@ -101,30 +110,46 @@ class Run:
         )
         self.plan.sweeps += 1
 
+    def _can_afford(self, tests: float) -> bool:
+        """Effort may cost a fixed amount, or on the final grid what a few plain sweeps do."""
+        grid, model = self.cover.grid, self.problem.model
+        fixed = (_FINAL_WORK if grid.is_final else _COARSE_WORK) / self.problem.test_cost
+        plain = 4 * len(self.cover.directions) * grid.final().size * model.shock_count
+        return tests * len(model.stages) <= max(fixed, plain * grid.is_final)
+
     def _is_worth_repeating(self, gained: Floats) -> bool:
-        if self.cover.grid.is_final:
-            return bool(gained.mean() > _FINAL_STALL[0] or gained.max() > _FINAL_STALL[1])
-        gaining = gained.mean() > _COARSE_STALL[0] or gained.max() > _COARSE_STALL[1]
-        return bool(gaining and self.plan.sweeps < _MOST_COARSE_SWEEPS)
+        final, mean = self.cover.grid.is_final, float(gained.mean())
+        if not final and self.plan.sweeps >= _MOST_COARSE_SWEEPS:
+            return False
+        # After a much larger gain, the next will be smaller again.
+        expected = mean * min(2 * mean / max(self.plan.last_gain, 1e-300), 1.0)
+        return expected > (_FINAL_GAIN if final else _COARSE_GAIN) or gained.max() > _FRONT
 
     def _after_stall(self, swept: Swept, shocks: list[int], pieces: int) -> None:
+        """Try the remedies from the cheapest to the dearest."""
         plan, cover = self.plan, self.cover
-        more_splits = 4 * plan.splits
-        if swept.exhausted and more_splits <= self._affordable(
-            4 * swept.exhausted, 0, _MOST_SPLITS
-        ):
-            plan.splits = more_splits
-            return
         if plan.volume_before_directions is None and self._may_be_turning(swept):
             plan.volume_before_directions = volume(cover)
-            most = int(self._affordable(pieces, 0, 4 * _MOST_DIRECTIONS**2) ** 0.5 / 2)
-            self.cover = with_more_directions(self.problem, cover, shocks, most)
+            sizes = range(_MOST_DIRECTIONS, 0, -1)
+            most = next((size for size in sizes if self._can_afford(pieces * size**2)), 0)
+            # One rank chooses, since linear algebra may round differently on different nodes.
+            choose = partial(with_more_directions, self.problem, cover, shocks, most)
+            directions = self.team.on_leader(lambda: choose().directions)
+            self.cover = cover.with_directions(directions[len(cover.directions) :: 2])
             if len(self.cover.directions) > len(cover.directions):
                 return
-        if plan.may_hide_holes:
-            plan.step = "holes"
+        if self._would_gain_from_effort(swept, pieces):
+            plan.face_effort += 1
+        elif plan.quick and (cover.grid.is_final or self._can_afford(swept.tests)):
+            plan.quick = False
         else:
-            self._next_stage()
+            plan.step, plan.along = "holes", 0
+
+    def _would_gain_from_effort(self, swept: Swept, pieces: int) -> bool:
+        level = self.plan.face_effort + 1
+        if level == len(_FACE_SPLITS) or swept.exhausted <= 0.02 * pieces:
+            return False
+        return self._can_afford(swept.tests + swept.exhausted * _FACE_SPLITS[level])
 
     def _may_be_turning(self, swept: Swept) -> bool:
         """Whether the set is far wider than the errors of its bounds can explain."""
@@ -133,16 +158,23 @@ class Run:
         lower, upper = swept.cover.ranges
         errors = swept.error[:, : 2 * swept.cover.variables : 2]
         wide = upper - lower > 1e-9 * np.abs(upper)
-        return bool(np.mean(wide & (errors < 0.005 * (upper - lower))) > 0.4)
+        return bool(np.mean(wide & (errors < _TOLERANCE * (upper - lower))) > 0.4)
 
-    def _after_holes(self, swept: Swept, gained: Floats, pieces: int) -> None:
+    def _after_holes(self, swept: Swept, gained: Floats) -> None:
+        plan, level = self.plan, self.plan.hole_effort + 1
+        plan.last_gain = 0.0
         if self._is_worth_repeating(gained):
-            self.plan.step = "faces"
-            return
-        # Pieces that needed no split are convex problems, and their parts will be more so.
-        if len(self.problem.model.stages) == 1:
-            self.plan.may_hide_holes = swept.tests > pieces
-        self._next_stage()
+            plan.step, plan.face_effort = "faces", 0
+        elif plan.along != ANY_UNKNOWN:
+            plan.along = plan.along + 1 if plan.along + 1 < self.cover.variables else ANY_UNKNOWN
+        elif (
+            swept.exhausted
+            and level < len(_HOLE_SPLITS)
+            and self._can_afford(swept.tests + 2 * swept.exhausted * _HOLE_SPLITS[level])
+        ):
+            plan.hole_effort = level
+        else:
+            self._next_stage()
 
     def _next_stage(self) -> None:
         plan, cover = self.plan, self.cover

@@ -129,28 +129,29 @@ def _keep_lower(old: Cover, new: Cover) -> None:
 
 
 def find_holes(
-    problem: Problem, cover: Cover, shocks: Sequence[int], splits: int, team: Team
+    problem: Problem, cover: Cover, shocks: Sequence[int], splits: int, along: int, team: Team
 ) -> Swept:
-    """Divide the shocks' pieces where their insides prove empty."""
+    """Divide the shocks' pieces where their insides prove empty, slicing `along` a set variable."""
     counts = np.array([axis.cells for axis in cover.grid.variables] or [1])
     window = windows(cover, problem.tilted)
     cells, least_gaps = window / counts, 0.5 * window / np.maximum(counts, 64)
 
-    def explore_slab(slab: Slab) -> tuple[Integers, Floats, int]:
+    def explore_slab(slab: Slab) -> tuple[Integers, Floats, int, int]:
         require_standard_arithmetic()
-        arguments = (slab.first, slab.last, splits, cells, least_gaps)
+        arguments = (slab.first, slab.last, splits, along, cells, least_gaps)
         return explore(problem.tapes[slab.shock], cover.table, problem.functions, *arguments)
 
     longest = max(min(_LONGEST_SLAB, _BOXES_AT_ONCE // (splits + 1)), 1)
     slabs = slabs_of(cover, shocks, problem.test_cost * (1 + splits / 8), longest)
     outcomes = team.map(explore_slab, slabs)
     counts = np.ones(len(cover), np.int64)
-    for slab, (parents, _, _) in zip(slabs, outcomes, strict=True):
+    for slab, (parents, *_) in zip(slabs, outcomes, strict=True):
         children = np.bincount(parents - slab.first, minlength=slab.last - slab.first)
         counts[slab.first : slab.last] = children
     parent, start = np.repeat(np.arange(len(cover)), counts), np.cumsum(counts) - counts
     divided = cover.take(parent)
-    for slab, (parents, boxes, _) in zip(slabs, outcomes, strict=True):
+    for slab, (parents, boxes, *_) in zip(slabs, outcomes, strict=True):
         place = np.s_[start[slab.first] : start[slab.first] + len(parents), : boxes.shape[2]]
         divided.lower[place], divided.upper[place] = boxes[:, 0], boxes[:, 1]
-    return Swept(divided.levelled(), parent, sum(tests for _, _, tests in outcomes))
+    tests, exhausted = (sum(outcome[at] for outcome in outcomes) for at in (2, 3))
+    return Swept(divided.levelled(), parent, tests, exhausted=exhausted)
