@@ -89,8 +89,8 @@ def _follow(
     if stuck is not None:
         raise ConvergenceError(
             f"in period {length} the path reaches a state without a solution, "
-            f"{place(solver, int(shocks[length]), stuck)}. Start elsewhere, or solve again with more "
-            "points or wider bounds."
+            f"{place(solver, int(shocks[length]), stuck)}. Start elsewhere, or solve again with "
+            "more points or wider bounds."
         )
     if length <= burn:
         raise InputError(f"the horizon ends after {length} periods, within the burn. Burn fewer.")

@@ -271,7 +271,8 @@ def _check_fit(samples: Samples, model: Model) -> None:
 def _record(fields: Mapping[str, Any]) -> PolicyRecord:
     def errors(stored: dict[str, Any]) -> EulerErrors:
         # JSON has no infinity, and no tuples.
-        repaired = stored | {key: np.inf for key in ("largest", "mean") if stored[key] is None}
+        repaired = dict(stored)
+        repaired.update({key: np.inf for key in ("largest", "mean") if stored[key] is None})
         repaired["worst"] = stored["worst"] and tuple(stored["worst"])
         return EulerErrors(**repaired)
 

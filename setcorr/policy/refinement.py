@@ -142,6 +142,7 @@ class Refinement:
 
     def _is_stepping_stone(self, level: Level, basis: Basis) -> bool:
         free = self.settings.basis == "auto" and basis.local
+        free &= basis.shape != level.solver.basis.shape
         if len(self.settings.points) == len(basis.axes):
             return free and not self._as_asked(basis)
         room = 2 * max(basis.shape) < _MOST_POINTS["cubic"]

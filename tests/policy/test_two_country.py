@@ -64,8 +64,8 @@ def test_correlations_with_complete_markets(solved, reference):
 
 def test_the_debt_economy_on_a_coarse_grid(reference):
     with pytest.warns(SetcorrWarning, match="gaps"):
-        policy = solve_policy(load_model("two_country_debt"), points={"k1": 27, "k2": 27, "y": 5})
-    assert largest_gap(policy, reference("two_country")["two_country_debt"]["points"][:5]) < 5e-3
+        policy = solve_policy(load_model("two_country_debt"), points={"k1": 36, "k2": 36, "y": 9})
+    assert largest_gap(policy, reference("two_country")["two_country_debt"]["points"]) < 5e-3
     binding = policy.at({"k1": 15.0, "k2": 11.7, "y": 0.02}, 2)
     assert binding["v1"] == pytest.approx(0.0456, abs=0.01)
     assert binding["slack1"] == pytest.approx(0, abs=1e-9)
