@@ -3,8 +3,9 @@
 import csv
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,22 @@ _ROWS_AT_ONCE = 20_000
 
 class UnknownColumn(InputError, KeyError):
     __str__ = InputError.__str__
+
+
+@contextmanager
+def new_file(path: str | os.PathLike[str], force: bool) -> Iterator[TextIO]:
+    """A text file that appears whole or not at all, and replaces another only if forced."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if target.exists() and not (force and target.is_file()):
+        raise InputError(f"{path} exists. Choose another name, or replace it with force=True.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = draft_path(target)
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        os.replace(draft, target)
+    finally:
+        remove(draft)
 
 
 class EquilibriumPath(Mapping[str, NDArray[Any]]):
@@ -43,20 +60,12 @@ class EquilibriumPath(Mapping[str, NDArray[Any]]):
 
     def to_csv(self, path: str | os.PathLike[str], force: bool = False) -> None:
         """Write a row for each period, whole or not at all, with every digit."""
-        target = Path(os.path.realpath(Path(path).expanduser()))
-        if target.exists() and not (force and target.is_file()):
-            raise InputError(f"{path} exists. Choose another name, or replace it with force=True.")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft, columns = draft_path(target), [np.arange(self.periods), *self.values()]
-        try:
-            with draft.open("w", encoding="utf-8", newline="") as file:
-                csv.writer(file, lineterminator="\n").writerow([self._free("period"), *self])
-                for first in range(0, self.periods, _ROWS_AT_ONCE):
-                    texts = [map(repr, c[first : first + _ROWS_AT_ONCE].tolist()) for c in columns]
-                    file.write("\n".join(map(",".join, zip(*texts, strict=True))) + "\n")
-            os.replace(draft, target)
-        finally:
-            remove(draft)
+        columns = [np.arange(self.periods), *self.values()]
+        with new_file(path, force) as file:
+            csv.writer(file, lineterminator="\n").writerow([self._free("period"), *self])
+            for first in range(0, self.periods, _ROWS_AT_ONCE):
+                texts = [map(repr, c[first : first + _ROWS_AT_ONCE].tolist()) for c in columns]
+                file.write("\n".join(map(",".join, zip(*texts, strict=True))) + "\n")
 
     def to_xarray(self) -> "xarray.Dataset":
         import xarray

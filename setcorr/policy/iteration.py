@@ -167,7 +167,9 @@ class _Iteration:
         solver, graceful = self.solver, self.count <= self.plan.grace
         self.background[:, self.nodes] = carried
         solver.expect(self.stage, self.background)
-        thorough = (solved.ravel() | graceful) & self.plan.thorough
+        # Searching is dear, and pays only while failures are few or the start is poor.
+        worth = self.plan.thorough and (graceful or solved.mean() > 0.98)
+        thorough = (solved.ravel() | graceful) & worth
         first = start.reshape(len(self.shocks), -1)
         solution = solver.solve(self.shocks, self.points, first, True, thorough)
         unknowns = solution.unknowns.reshape(*carried.shape[:2], -1)
