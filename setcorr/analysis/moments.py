@@ -69,9 +69,12 @@ def moments(
     hp: float | None = None,
     lags: int = 1,
     by_shock: bool = False,
-    periods: int = 1_000_000,
+    periods: int | None = None,
     burn: int = 1000,
     seed: int = 0,
+    start: Mapping[str, float] | None = None,
+    rule: Any = None,
+    by: str | None = None,
 ) -> Moments:
     """Means, standard deviations, correlations and autocorrelations.
 
@@ -80,14 +83,21 @@ def moments(
         names: by default all.
         logs: take logs of everything, or of the names listed.
         hp: the smoothing of a Hodrick-Prescott filter, 1600 for quarters; it follows the logs.
-        periods, burn, seed: for the simulation.
+        periods, burn, seed, start, rule, by: for the simulation, which by default runs a million
+            periods of a policy and 10,000 of a set.
     """
     if not (isinstance(lags, numbers.Integral) and lags >= 0):
         raise InputError(f"lags is {lags!r}. Give a whole number, 0 or more.")
     if hp is not None and not (isinstance(hp, numbers.Real) and 1 < hp < math.inf):
         raise InputError(f"hp is {hp!r}. Give the filter's smoothing, such as 1600 for quarters.")
     wanted = _listed(names) if names is not None else None
-    path = source if hasattr(source, "keys") else _simulated(source, wanted, periods, burn, seed)
+    path = source
+    if not hasattr(source, "keys"):
+        path = _simulated(
+            source, periods, names=wanted, seed=seed, burn=burn, start=start, rule=rule, by=by
+        )
+    elif start or rule is not None or by is not None:
+        raise InputError("a path is already drawn. Leave out the start and the rule.")
     wanted = wanted or getattr(path, "names", [n for n in path if n not in ("period", "shock")])
     series = _series(path, wanted, wanted if logs is True else _listed(logs or ()))
     if series.shape[1] < max(lags + 3, 5):
@@ -120,14 +130,16 @@ def _listed(names: Any) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(names))
 
 
-def _simulated(source: Any, names: list[str] | None, periods: int, burn: int, seed: int) -> Any:
+def _simulated(source: Any, periods: int | None, **options: Any) -> Any:
     from setcorr.analysis import opening
     from setcorr.analysis.simulate import simulate
+    from setcorr.sets.result import Result
 
     solved = opening.open(source) if isinstance(source, str | os.PathLike) else source
     if getattr(getattr(solved, "model", None), "horizon", None) is not None:
         raise InputError("a finite horizon has no long run. Use `simulate` for its paths.")
-    return simulate(solved, periods, seed=seed, burn=burn, names=names)
+    usual = 10_000 if isinstance(solved, Result) else 1_000_000
+    return simulate(solved, usual if periods is None else periods, **options)
 
 
 def _column(path: Mapping[str, Any], name: str) -> NDArray[np.float64]:

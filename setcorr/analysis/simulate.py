@@ -17,9 +17,10 @@ from setcorr.policy.query import flat_points
 from setcorr.policy.settings import whole_number
 from setcorr.policy.verdict import ConvergenceError, middle, place
 from setcorr.policy.walking import draw_shocks, walk
+from setcorr.sets.result import Result
 
 if TYPE_CHECKING:
-    from setcorr.sets.result import Result
+    from setcorr.analysis.set_paths import Rule
 
 _TESTED_PERIODS = 2000
 
@@ -33,27 +34,44 @@ def simulate(
     seed: int = 0,
     burn: int = 0,
     names: Sequence[str] | None = None,
+    rule: "Rule | None" = None,
+    by: str | None = None,
 ) -> EquilibriumPath:
     """Draw shocks and follow an equilibrium. A finite horizon ends the path at its last date.
 
     Args:
-        source: a policy, or the path of its store.
+        source: a policy, a set, or the path of its store.
         start: the first period's states; those left out begin in the middle of their range.
+            For a set it may hold variables too.
         shock: the first period's.
         burn: periods to run first and leave out.
         names: what to keep beside the states; by default every variable and definition.
+        rule: how to pick among a set's continuations: "nearest" (the default), "lowest",
+            "highest", "random", or a function from a list of them to one, or to its place.
+        by: the variable, definition or lead that nearest, lowest and highest go by.
     """
     if isinstance(source, str | os.PathLike):
         source = opening.open(source)
     periods, burn = whole_number("periods", periods, 1), whole_number("burn", burn, 0)
-    generator = np.random.default_rng(whole_number("seed", seed, 0))
+    seed = whole_number("seed", seed, 0)
+    if isinstance(source, Result):
+        from setcorr.analysis.set_paths import follow_set
+
+        model, rule = source.model, "nearest" if rule is None else rule
+        known = [*model.bounds, *model.fields["definitions"], *(f"{n}(+1)" for n in model.states)]
+        kept = _columns([*model.states], known, names)
+        return follow_set(source, periods, burn, start, shock, seed, kept, rule, by)
     if not isinstance(source, Policy):
         raise InputError(
-            f"cannot simulate a {type(source).__name__}. Give a policy, from `solve_policy`."
+            f"cannot simulate a {type(source).__name__}. Give a set, from `solve`, or a policy, "
+            "from `solve_policy`."
         )
+    if rule is not None or by is not None:
+        raise InputError("a policy has one continuation. Leave out the rule, or simulate a set.")
     first_shock, state = _first_period(source, start, shock)
-    shocks = draw_shocks(source.model, burn + periods, first_shock, generator)
-    return _follow(source, shocks, burn, periods, state, _columns(source, names))
+    shocks = draw_shocks(source.model, burn + periods, first_shock, np.random.default_rng(seed))
+    kept = _columns([*source.domain], [*source.domain, *source.names], names)
+    return _follow(source, shocks, burn, periods, state, kept)
 
 
 def _first_period(
@@ -69,15 +87,14 @@ def _first_period(
     return int(shocks[0]), points[0]
 
 
-def _columns(policy: Policy, names: Sequence[str] | None) -> list[str]:
-    known = [*policy.domain, *policy.names]
+def _columns(states: list[str], known: list[str], names: Sequence[str] | None) -> list[str]:
     if names is None:
         return [name for name in known if not name.endswith("(+1)")]
     wanted = [names] if isinstance(names, str) else list(names)
     for name in wanted:
         if name not in known:
             raise InputError(f"the model has no '{name}'. {suggestion(name, known)}")
-    return list(dict.fromkeys([*policy.domain, *wanted]))
+    return list(dict.fromkeys([*states, *wanted]))
 
 
 def _follow(

@@ -95,6 +95,22 @@ grid_option = click.option(
 shock_option = click.option(
     "--shock", type=int, default=0, show_default=True, help="The shock, counted from 0."
 )
+# start: dict[str, float]
+start_option = click.option(
+    "--start",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=reading(number),
+    help="A state's first value, or for a set a variable's; by default mid-range. Repeatable.",
+)
+# rule: str | None
+rule_option = click.option(
+    "--rule",
+    type=click.Choice(["nearest", "lowest", "highest", "random"]),
+    help="How to pick among a set's continuations.  [default: nearest]",
+)
+# by: str | None
+by_option = click.option("--by", metavar="NAME", help="What the rule goes by.")
 # as_json: bool
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 # force: bool

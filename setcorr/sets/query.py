@@ -68,7 +68,7 @@ def holds(cells: CellSource, point: Mapping[str, ArrayLike], shock: ArrayLike) -
         shift = tilt(patch.slope[rows], states[points] - patch.centres[rows])
         start = np.maximum(_edges_below(patch, rows, shift, least[points], np.less) - 1, 0)
         stop = _edges_below(patch, rows, shift, most[points], np.less_equal)
-        inside[chosen[points]] = _any_alive(patch, rows, start, stop)
+        inside[chosen[points]] = any_alive(patch, rows, start, stop)
     return inside.reshape(shape)
 
 
@@ -181,7 +181,7 @@ def _edges_below(patch: Patch, rows: Indices, shift: Values, values: Values, bel
     return count
 
 
-def _any_alive(patch: Patch, rows: Indices, start: Indices, stop: Indices) -> NDArray[np.bool_]:
+def any_alive(patch: Patch, rows: Indices, start: Indices, stop: Indices) -> NDArray[np.bool_]:
     """Whether any cell in each box [start, stop) survives."""
     stop = np.minimum(stop, np.array([axis.cells for axis in patch.variables], np.intp))
     found = np.zeros(len(rows), np.bool_)

@@ -27,7 +27,7 @@ def draw_overlay(ax: Axes, section: Section, thing: Any, number: int, label: str
         return _draw_result(ax, section, thing, number), label or thing.summary().model
     # Tables come first, because a data frame has an `at` too.
     if hasattr(thing, "keys"):
-        return _draw_path(ax, section, thing, number), label or "path"
+        return _draw_path(ax, section, thing, number), label or getattr(thing, "label", "path")
     if callable(getattr(thing, "at", None)):
         return _draw_policy(ax, section, thing, number), label or "policy"
     raise InputError(
@@ -52,6 +52,9 @@ def _draw_result(ax: Axes, section: Section, other: Result, number: int) -> Arti
 
 
 def _draw_path(ax: Axes, section: Section, path: Any, number: int) -> Artist:
+    if "shock" not in path and section.cells.shape[0] == 1 and section.by_shock:
+        other = section.y if section.x.name == "shock" else section.x
+        path = {other.name: (values := _column(path, other.name)), "shock": 0 * values}
     x, y = (_column(path, axis.name) for axis in (section.x, section.y))
     if x.shape != y.shape:
         raise InputError(
@@ -63,6 +66,10 @@ def _draw_path(ax: Axes, section: Section, path: Any, number: int) -> Artist:
         if shocks.shape == x.shape:
             x = np.where(np.isin(shocks, section.shocks), x, np.nan)
     short = x.size <= _MOST_JOINED
+    if hasattr(path, "period") and hasattr(path, "enclosure"):
+        x, y = (_closed(values, np.zeros(x.size)) for values in (x, y))
+    elif "cycle" in path and "date" in path:
+        x, y = (_closed(values, _column(path, "cycle")) for values in (x, y))
     style: dict[str, Any] = (
         {"marker": _MARKERS[number % len(_MARKERS)], "ms": 4.5, "mfc": "white", "lw": 0.6}
         if short
@@ -71,6 +78,12 @@ def _draw_path(ax: Axes, section: Section, path: Any, number: int) -> Artist:
     if not (short and x.ndim == 1):
         style["ls"] = "none"
     return ax.plot(x.reshape(-1), y.reshape(-1), color="black", zorder=3, **style)[0]
+
+
+def _closed(values: Values, cycle: Values) -> Values:
+    """Each cycle's values, its first again, and a gap."""
+    loops = np.split(values, np.flatnonzero(np.diff(cycle)) + 1)
+    return np.concatenate([np.append(loop, [loop[0], np.nan]) for loop in loops])
 
 
 def _column(path: Any, name: str) -> Values:

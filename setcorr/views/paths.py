@@ -10,7 +10,7 @@ class PathFile(Mapping[str, list[float]]):
     """Columns by name. Only those that a plot shows need be numbers."""
 
     def __init__(self, path: str | os.PathLike[str], names: Iterable[str]) -> None:
-        self._table = read_table(path, [*names, "shock"])
+        self._table = read_table(path, [*names, "shock", "cycle"])
 
     def __getitem__(self, name: str) -> list[float]:
         if name not in self:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from setcorr.cli.options import json_option
+from setcorr.cli.options import by_option, json_option, rule_option, start_option
 from setcorr.cli.output import print_json, say
 
 
@@ -17,9 +17,12 @@ from setcorr.cli.output import print_json, say
 @click.option("--hp", type=float, metavar="SMOOTHING", help="HP-filter; 1600 for quarters.")
 @click.option("--lags", default=1, show_default=True, help="Of the autocorrelations.")
 @click.option("--by-shock", is_flag=True, help="Also within each shock.")
-@click.option("--periods", default=1_000_000, show_default=True)
+@click.option("--periods", type=int, help="By default a million of a policy, 10,000 of a set.")
 @click.option("--burn", default=1000, show_default=True, help="Periods to run first and leave out.")
 @click.option("--seed", default=0, show_default=True)
+@start_option
+@rule_option
+@by_option
 @json_option
 def command(
     source: Path,
@@ -29,9 +32,12 @@ def command(
     hp: float | None,
     lags: int,
     by_shock: bool,
-    periods: int,
+    periods: int | None,
     burn: int,
     seed: int,
+    start: dict[str, float],
+    rule: str | None,
+    by: str | None,
     as_json: bool,
 ) -> None:
     """Print means, deviations and correlations, with standard errors.
@@ -53,6 +59,9 @@ def command(
         periods=periods,
         burn=burn,
         seed=seed,
+        start=start,
+        rule=rule,
+        by=by,
     )
     if as_json:
         print_json(found)

@@ -5,12 +5,13 @@ from pathlib import Path
 import click
 
 from setcorr.cli.options import (
+    by_option,
     force_option,
     json_option,
-    number,
     output_option,
-    reading,
+    rule_option,
     shock_option,
+    start_option,
     store_argument,
 )
 from setcorr.cli.output import note, print_json
@@ -20,16 +21,12 @@ from setcorr.cli.output import note, print_json
 @store_argument
 @output_option("The CSV file to write; by default it is named after the store.", required=False)
 @click.option("--periods", default=1000, show_default=True)
-@click.option(
-    "--start",
-    multiple=True,
-    metavar="NAME=VALUE",
-    callback=reading(number),
-    help="A state's first value; by default the middle of its range. Repeatable.",
-)
+@start_option
 @shock_option
 @click.option("--seed", default=0, show_default=True)
 @click.option("--burn", default=0, show_default=True, help="Periods to run first and leave out.")
+@rule_option
+@by_option
 @force_option
 @json_option
 def command(
@@ -40,6 +37,8 @@ def command(
     shock: int,
     seed: int,
     burn: int,
+    rule: str | None,
+    by: str | None,
     force: bool,
     as_json: bool,
 ) -> None:
@@ -52,7 +51,9 @@ def command(
     team.on_leader(lambda: check_file(target, [".csv"], force))
     from setcorr.analysis.simulate import simulate
 
-    path = simulate(source, periods, start=start, shock=shock, seed=seed, burn=burn)
+    path = simulate(
+        source, periods, start=start, shock=shock, seed=seed, burn=burn, rule=rule, by=by
+    )
     team.on_leader(lambda: path.to_csv(target, force))
     if as_json:
         about = {"periods": path.periods, "residual": path.residual, "names": path.names}

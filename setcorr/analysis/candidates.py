@@ -1,0 +1,188 @@
+"""Another solver's table of states and values, as ranges that allow for its rounding."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal, InvalidOperation
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from setcorr.errors import InputError, suggestion
+from setcorr.model.model import Model
+from setcorr.model.tables import Table, read_table
+from setcorr.model.tape import Floats, Integers
+from setcorr.sets.query import as_numbers, shock_numbers
+from setcorr.store.layout import shock_values
+
+_SHORT = 3  # significant digits: a state written this briefly is a chosen point, not a rounded one
+_BOOKKEEPING = ("period", "date", "cycle", "kind", "t", "time", "index")
+_LEADS = ("(+1)", "(1)", "'", "[t+1]", "(t+1)")
+
+
+class Candidate(NamedTuple):
+    """Columns by row. The true value is within `doubt` of the one given."""
+
+    shocks: Integers
+    values: dict[str, Floats]
+    doubt: dict[str, Floats]
+    lines: list[int] | None
+    ignored: list[str]
+
+
+def read_candidate(source: Any, model: Model, shock: int | None, rounded: bool) -> Candidate:
+    spellings = _spellings(model)
+    label = "shock_" if "shock" in spellings else "shock"
+    known, lines = [*spellings, label, *model.shocks], None
+    if isinstance(source, str | os.PathLike):
+        table = read_table(source, known)
+        found, lines = table.names, table.lines
+        values = {name: np.array(table.floats(name)) for name in found if name in known}
+        doubt = _printing_errors(table, values, [*model.states])
+    elif hasattr(source, "keys"):
+        found = list(source.keys())
+        values, doubt = _arrays(source, [name for name in found if name in known])
+    else:
+        raise InputError(
+            f"cannot check a {type(source).__name__}. Give a CSV file's path, or arrays by name."
+        )
+    _require_columns(model, spellings, found)
+    shocks = _shocks(model, values, doubt, label, shock, lines)
+    names = {name: spellings[name] for name in values if name in spellings}
+    if len(set(names.values())) < len(names):
+        raise InputError("two columns give the same lead in different spellings. Remove one.")
+    return Candidate(
+        shocks,
+        {ours: values[theirs] for theirs, ours in names.items()},
+        {ours: doubt[theirs] * rounded for theirs, ours in names.items()},
+        lines,
+        [str(n) for n in found if n not in known and str(n).rstrip("_") not in _BOOKKEEPING],
+    )
+
+
+def _spellings(model: Model) -> dict[str, str]:
+    spellings = {name: name for name in (*model.bounds, *model.definitions)}
+    led = (*model.states, *model.led)
+    return spellings | {name + lead: f"{name}(+1)" for name in led for lead in _LEADS}
+
+
+def _require_columns(model: Model, spellings: dict[str, str], found: Sequence[Any]) -> None:
+    for name in model.states:
+        if name not in found:
+            raise InputError(
+                f"the candidate has no column for the state '{name}'; it has "
+                f"{', '.join(map(str, found[:30])) or 'none'}. Add it, or correct its heading."
+            )
+    testable = [name for name in dict.fromkeys(spellings.values()) if name not in model.states]
+    if model.variables and not any(spellings.get(name) in testable for name in found):
+        raise InputError(
+            "the candidate has no values to test. Name its columns after the model's variables "
+            f"or definitions. {suggestion('', testable)}"
+        )
+
+
+def _arrays(source: Any, names: list[str]) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    columns = [as_numbers(name, source[name]) for name in names]
+    try:
+        columns = [array.ravel() for array in np.broadcast_arrays(*columns)]
+    except ValueError:
+        shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(names, columns, strict=True))
+        raise InputError(f"the shapes differ: {shapes}. Give arrays that broadcast.") from None
+    values, doubt = dict(zip(names, columns, strict=True)), {}
+    for name, column in values.items():
+        if not column.size:
+            raise InputError("the candidate has no rows. Give one or more.")
+        if np.isinf(column).any():
+            raise InputError(f"{name} is infinite in row {np.isinf(column).argmax()}. Remove it.")
+        kind = np.asarray(source[name]).dtype
+        doubt[name] = np.abs(column) * (float(np.finfo(kind).eps) if kind.kind == "f" else 0.0)
+    return values, doubt
+
+
+def _printing_errors(
+    table: Table, values: dict[str, Floats], states: list[str]
+) -> dict[str, Floats]:
+    """Half a unit in the last digit. Writers drop final zeros, so a column's longest number counts."""
+    shown = {name: _digits(table.cells[name], column) for name, column in values.items()}
+    most = max((significant for significant, _ in shown.values()), default=0)
+    doubt = {}
+    for name, (significant, last) in shown.items():
+        size = np.abs(values[name])
+        if name in states and significant <= _SHORT and most > significant + 1:
+            significant, last = most, last - (most - significant)
+        with np.errstate(divide="ignore"):
+            place = np.maximum(
+                np.floor(np.log10(size)) + 1 - significant, _floor(table, name, last)
+            )
+        exact = np.array(["/" in cell for cell in table.cells[name]])
+        doubt[name] = np.where(exact, 0, 0.5 * 10.0**place)
+    return doubt
+
+
+def _floor(table: Table, name: str, last: int) -> int:
+    """The last decimal place; a column of bare zeros shows none, and is taken as exact."""
+    return -400 if set(table.cells[name]) <= {"0", "0.0", "-0", "-0.0"} else last
+
+
+def _digits(cells: Iterable[str], values: Floats) -> tuple[int, int]:
+    """The most significant digits in a column, and the power of ten of its finest digit."""
+    significant, last = 1, 400
+    for cell, value in zip(cells, values.tolist(), strict=True):
+        mantissa, *exponent = re.split("[eEdD]", cell.rstrip("% "))
+        digits = len(re.sub(r"\D", "", mantissa).lstrip("0"))
+        if "/" in cell:
+            continue
+        if value:
+            place = Decimal(repr(value)).adjusted() + 1 - digits
+        else:
+            try:
+                place = int(
+                    Decimal("e".join([mantissa.replace(",", "."), *exponent])).as_tuple()[2]
+                )
+            except InvalidOperation:
+                place = 0
+        significant, last = max(significant, digits), min(last, place)
+    return significant, min(last, 300)
+
+
+def _shocks(
+    model: Model,
+    values: dict[str, Floats],
+    doubt: dict[str, Floats],
+    label: str,
+    shock: int | None,
+    lines: list[int] | None,
+) -> Integers:
+    """From a column of numbers, from the shocks' own values, or the same for all rows."""
+    rows, count = max(map(len, values.values()), default=1), model.shock_count
+    if label in values and shock is not None:
+        raise InputError(f"the candidate has a column '{label}'. Leave out the shock option.")
+    given = values.get(label, shock)
+    named = [name for name in model.shocks if name in values]
+    if given is None and not named and count > 1:
+        columns = f", or columns with the values of {', '.join(model.shocks)}" * bool(model.shocks)
+        raise InputError(
+            f"the model has {count} shocks, and the candidate does not say which each row is in. "
+            f"Add a column '{label}' that counts from 0{columns}; or give one shock for all rows."
+        )
+    numbers = np.broadcast_to(shock_numbers(0 if given is None else given, count), rows)
+    if not named:
+        return numbers
+    theirs = shock_values(model)
+    fits = np.ones((rows, count), np.bool_) if given is None else numbers[:, None] == range(count)
+    for name in named:
+        slack = doubt[name] + 1e-9 * np.abs(values[name]) + 1e-15
+        gaps = np.abs(values[name][:, None] - theirs[name])
+        # Whole numbers such as 0 and 1 show no rounding, so an exact match comes first.
+        fits &= gaps <= np.where(gaps.min(axis=1) == 0, 0, slack)[:, None]
+    if (wrong := np.flatnonzero(fits.sum(axis=1) != 1)).size:
+        row = wrong[0]
+        where = f"line {lines[row]}" if lines else f"row {row}"
+        shown = ", ".join(f"{name} = {values[name][row]:g}" for name in named)
+        match = "several shocks" if fits[row].any() else "no shock of the model"
+        match = match if given is None else f"another shock than {numbers[row]}"
+        raise InputError(
+            f"{where} of the candidate has {shown}, which fits {match}. The set knows only the "
+            f"model's own chain: give its values, or a column '{label}' that counts from 0."
+        )
+    return fits.argmax(axis=1)

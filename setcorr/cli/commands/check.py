@@ -1,0 +1,61 @@
+"""`setcorr check`."""
+
+from pathlib import Path
+
+import click
+
+from setcorr.cli.options import force_option, json_option, output_option, store_argument
+from setcorr.cli.output import note, print_json, say
+from setcorr.errors import InputError
+
+
+@click.command("check")
+@store_argument
+@click.argument("candidate", type=click.Path(path_type=Path))
+@click.option("--shock", type=int, help="For all rows, if no column gives it; counted from 0.")
+@click.option("--tolerance", default=0.0, help="The relative error to forgive in each value.")
+@click.option("--exact", is_flag=True, help="Take numbers as written, not as rounded.")
+@click.option("--strict", is_flag=True, help="Also exit 1 if a row is beyond the model's bounds.")
+@output_option("A CSV file for the verdict on every row.", required=False)
+@force_option
+@json_option
+def command(
+    store: Path,
+    candidate: Path,
+    shock: int | None,
+    tolerance: float,
+    exact: bool,
+    strict: bool,
+    output: Path | None,
+    force: bool,
+    as_json: bool,
+) -> int:
+    """Test another solver's table against a set; exit 1 if a row is provably no equilibrium.
+
+    CANDIDATE is a CSV file with the shock, every state, and any variables, definitions and leads.
+    """
+    from setcorr.analysis.check import check
+    from setcorr.parallel.team import Team
+    from setcorr.views.files import check_file
+
+    team = Team()
+    if output:
+        team.on_leader(lambda: check_file(output, [".csv"], force))
+        if output.exists() and candidate.exists() and output.samefile(candidate):
+            raise InputError(f"{output} is the candidate itself. Choose another name.")
+    found = check(store, candidate, shock=shock, tolerance=tolerance, exact=exact)
+    if as_json:
+        print_json(found.as_dict())
+    else:
+        say(str(found))
+    if output:
+        team.on_leader(lambda: found.to_csv(output, force))
+        note(f"Wrote {output}.")
+    if strict and found.outside.any():
+        return 1
+    if found.outside.all():
+        raise InputError(
+            "every row is beyond the model's bounds, so nothing is proved. Check the candidate's "
+            "units (levels, not logs or deviations), or solve again with wider bounds."
+        )
+    return 0 if found.passed else 1
