@@ -12,7 +12,7 @@ import numpy as np
 from setcorr.kernels.bounding import bound_face
 from setcorr.kernels.boxes import Bench, has_shrunk, new_bench, open_piece, prepare, relax_lane
 from setcorr.kernels.compilation import inline, kernel, scalar
-from setcorr.kernels.faces import height, narrow_to_face
+from setcorr.kernels.faces import height, narrow_to_face, yardstick
 from setcorr.kernels.intervals import LANES
 from setcorr.kernels.leaves import (
     BEFORE_SHAVE,
@@ -26,6 +26,7 @@ from setcorr.kernels.leaves import (
     RELATION,
     REMOVABLE,
     SPLIT,
+    TARGET,
     TESTED,
     VISITS,
     Leaves,
@@ -47,6 +48,8 @@ from setcorr.model.tape import Floats, Integers, Tape
 
 _MOST_VISITS = 3
 _HALF = 0.5
+# A slanted face is often far thinner than the set, and need not be known as closely.
+_SLANTED_TOLERANCE = 10.0
 # A shave cuts off a share of a variable's range, next to its face.
 _THINNEST, _THICKEST = 0.12, 0.45
 _BOXES, _LEAVES, _TESTS, _EXHAUSTED = range(4)
@@ -114,14 +117,19 @@ def _bound_leaf(group: _Group, lane: int, rows: int, search: int, leaf: int) -> 
     if latest[states] == -INF:
         return False
     link[VISITS], link[RELATION] = TESTED, NO_RELATION
-    if latest[states] < INF:
-        link[RELATION] = record_relation(bench.tape, bench.relaxation, rows, group.stream)
     link[SPLIT], measure[ERROR], measure[REMOVABLE] = split_for_face(bench, lane, rows, box)
     own = face < 2 * len(direction)
     measure[OWN_REDUCIBLE] = bench.scores[REDUCIBLE, states + face // 2] if own else 0.0
     if not narrow_to_face(direction, latest, box[LO], box[HI]):
         return False
     _set_height(group, search, leaf)
+    splits_next = (
+        group.splits[search] < group.effort.splits and top_leaf(group.leaves, search) == leaf
+    )
+    if latest[states] < INF and not (
+        splits_next and _choose_split(group, search, leaf)[0] != NO_SPLIT
+    ):
+        link[RELATION] = record_relation(bench.tape, bench.relaxation, rows, group.stream)
     return True
 
 
@@ -147,7 +155,7 @@ def _test_lane(group: _Group, lane: int, queued: int, span: int) -> None:
         link[leaf + step, BOX], link[leaf + step, VISITS] = -1, TESTED
 
 
-@inline
+@scalar
 def _choose_split(group: _Group, search: int, leaf: int) -> tuple[int, float]:
     """The split of a tested top leaf and the low side's share, or NO_SPLIT if it would not pay."""
     bench, measure, faces = (
@@ -158,9 +166,12 @@ def _choose_split(group: _Group, search: int, leaf: int) -> tuple[int, float]:
     root, face, piece = bench.boxes[search // faces], search % faces, bench.piece[search // faces]
     old = _height(bench.table.faces[piece, face], root)
     width = old + _height(bench.table.faces[piece, face ^ 1], root)
-    target = greater(2.0 * (old - measure[HEIGHT]), group.effort.tolerance * width)
+    slanted = face >= 2 * bench.table.directions.shape[1]
+    tolerance = group.effort.tolerance * (_SLANTED_TOLERANCE if slanted else 1.0)
+    target = greater(2.0 * (old - measure[HEIGHT]), tolerance * yardstick(width, old))
     attainable = _height(group.leaves.faces[leaf, LATEST], root) - measure[ERROR]
-    if measure[REMOVABLE] <= target or attainable > measure[HEIGHT]:
+    measure[TARGET] = INF if attainable > measure[HEIGHT] else target
+    if measure[REMOVABLE] <= measure[TARGET]:
         return NO_SPLIT, _HALF
     split = group.leaves.link[leaf, SPLIT]
     shaving_pays = not measure[REMOVABLE] > 0.7 * measure[BEFORE_SHAVE]
@@ -218,7 +229,9 @@ def _queue_searches(group: _Group, searches: int) -> int:
             if leaf >= 0:
                 split, share = _choose_split(group, search, leaf)
             if split == NO_SPLIT or group.splits[search] == limit:
-                group.used[_EXHAUSTED] += split != NO_SPLIT
+                if leaf >= 0:
+                    measure = group.leaves.measure[leaf]
+                    group.used[_EXHAUSTED] += measure[REMOVABLE] > 0.4 * measure[TARGET]
                 group.splits[search] = limit + 1
             else:
                 _split_leaf(group, search, leaf, split, share)
@@ -293,7 +306,7 @@ def contract(
     """Apply B to a run of pieces in groups of `size`.
 
     `outcome` starts as a copy of the pieces, with no searches. Returns the number of boxes tested,
-    and that of searches which ran out of splits.
+    and that of searches that more effort would take further.
     """
     pieces, searches = len(outcome.lower), size * len(table.directions)
     bench = new_bench(tape, table, functions, size + 2 * searches * effort.splits)

@@ -74,6 +74,12 @@ def height(slope: Floats, offset: float, lower: Floats, upper: Floats, states: i
 
 
 @inline
+def yardstick(width: float, level: float) -> float:
+    """What a face's moves are measured against: near zero, less than the piece's whole width."""
+    return lesser(width, greater(abs(level), 0.1 * width))
+
+
+@inline
 def narrow_to_face(direction: Floats, face: Floats, lo: Floats, hi: Floats) -> bool:
     """Narrow a box's states and set variables to a face. False if nothing is left."""
     states = len(face) - 1

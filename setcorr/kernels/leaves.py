@@ -16,7 +16,7 @@ from setcorr.model.tape import Floats, Integers
 BOX, NEXT, VISITS, SPLIT, RELATION = range(5)
 TESTED = -1
 # Columns of `Leaves.measure`.
-HEIGHT, ERROR, REMOVABLE, OWN_REDUCIBLE, BEFORE_SHAVE = range(5)
+HEIGHT, ERROR, REMOVABLE, OWN_REDUCIBLE, BEFORE_SHAVE, TARGET = range(6)
 # Rows of `Leaves.faces`: the face that the relation belongs to, and the best earlier one.
 LATEST, EARLIER = range(2)
 
@@ -34,7 +34,7 @@ class Leaves(NamedTuple):
 @allocating
 def new_leaves(count: int, states: int, boxes: Floats) -> Leaves:
     link, faces = np.empty((count, 5), np.int64), np.empty((count, 2, states + 1))
-    return Leaves(link, np.empty((count, 5)), faces, boxes, np.empty(states))
+    return Leaves(link, np.empty((count, 6)), faces, boxes, np.empty(states))
 
 
 @scalar

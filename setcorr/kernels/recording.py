@@ -17,6 +17,7 @@ from setcorr.kernels.stream import TERM_HEAD, VIEW_HEAD, Stream, motion_length, 
 from setcorr.model.tape import SUCCESSOR, Floats, Tape
 
 NO_RELATION = -1
+_MOSTLY_EXPLAINED = 0.5
 # Terms that together carry about this share of a bound are not worth a cheap sweep's time.
 _NEGLIGIBLE = 0.005
 
@@ -24,7 +25,7 @@ _NEGLIGIBLE = 0.005
 @inline
 def _follow(relaxation: Relaxation, rows: int, row: int, motion: Floats) -> tuple[float, float]:
     """The range of a basic column less motion @ the states, all in the box's own units."""
-    program, states = relaxation.program, len(motion) - 2
+    program, states = relaxation.program, len(motion) - 3
     least = greatest = 0.0
     for sign in (1.0, -1.0):
         take_multipliers(program, rows, row, sign)
@@ -43,7 +44,7 @@ def _follow(relaxation: Relaxation, rows: int, row: int, motion: Floats) -> tupl
 @inline
 def _set_motion(relaxation: Relaxation, rows: int, column: int, motion: Floats, terms: int) -> None:
     """Enclose one of tomorrow's states as an affine function of today's."""
-    centre, radius, states = relaxation.centre, relaxation.radius, len(motion) - 2
+    centre, radius, states = relaxation.centre, relaxation.radius, len(motion) - 3
     least, greatest, tilted = -1.0, 1.0, False
     for row in range(rows):
         if relaxation.program.basic[row] == column:
@@ -60,6 +61,8 @@ def _set_motion(relaxation: Relaxation, rows: int, column: int, motion: Floats, 
         magnitude += abs(motion[state]) * (abs(centre[state]) + radius[state])
     # The error also covers the rounding of the sums that a cheap sweep forms from this motion.
     motion[states] = constant
+    # A turn costs in proportion to the error, and pays in proportion to the rest.
+    motion[states + 2] = error < _MOSTLY_EXPLAINED
     motion[states + 1] = (
         radius[column] * error + magnitude * (EPS * (terms + 4) * (states + 2)) + TINY
     )
@@ -74,7 +77,7 @@ def follow_states(tape: Tape, relaxation: Relaxation, rows: int) -> None:
         for state in range(states if tape.sites[site, 0] == SUCCESSOR else 0):
             column = tape.site_columns[site, state]
             if site > 0 and column == tape.site_columns[0, state]:
-                for place in range(states + 2):
+                for place in range(motion_length(states)):
                     motions[site, state, place] = motions[0, state, place]
             else:
                 _set_motion(relaxation, rows, column, motions[site, state], rows)
@@ -94,16 +97,13 @@ def _record_view(relaxation: Relaxation, site: int, stream: Stream) -> None:
     )
     if met[VIEW] >= 0 or met[COUNT] > MOST_LINKS or links + length > len(data):
         return
-    met[VIEW], data[at], data[at + 1], stream.used[0] = (
-        at,
-        met[COUNT],
-        met[BRANCHED],
-        links + length,
-    )
+    met[VIEW], data[at], stream.used[0] = at, met[COUNT], links + length
     for state in range(states):
         for place in range(motion_length(states)):
             to = at + VIEW_HEAD + state * motion_length(states) + place
             data[to] = relaxation.motions[site, state, place]
+        if met[BRANCHED]:
+            data[at + VIEW_HEAD + state * motion_length(states) + states + 2] = 0.0
     for place in range(length):
         data[links + place] = relaxation.found.links[met[FIRST_LINK] + place]
 

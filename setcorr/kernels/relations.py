@@ -3,7 +3,7 @@
 import numpy as np
 
 from setcorr.kernels.compilation import inline, kernel
-from setcorr.kernels.faces import covering_offset, covering_slope, height, offset_under
+from setcorr.kernels.faces import covering_offset, covering_slope, height, offset_under, yardstick
 from setcorr.kernels.machine import on_stack
 from setcorr.kernels.rounding import EPS, INF, greater, is_finite, lesser, padded
 from setcorr.kernels.stream import TERM_HEAD, VIEW_HEAD, leaf_length, motion_length, term_length
@@ -25,7 +25,8 @@ def _apply_relation(
         count, links = int(stream[view]), view + VIEW_HEAD + states * motion_length(states)
         covering_slope(faces, source, stream, links, count, slope, states)
         for state in range(states):
-            if stream[view + 1] != 0.0 or not is_finite(slope[state]):
+            turns = stream[view + VIEW_HEAD + state * motion_length(states) + states + 2]
+            if turns == 0.0 or not is_finite(slope[state]):
                 slope[state] = stream[term + TERM_HEAD + state]
         rise = covering_offset(faces, source, stream, links, count, slope, states)[0]
         if rise == -INF:
@@ -108,7 +109,7 @@ def _sweep(
         for place in range(states + 1):
             lowered[search, place] = new[place] if accepted else old[place]
         width = before + height(opposite, opposite[states], low, high, states)
-        least = notable * width + 64 * EPS * abs(before) + 1e-100
+        least = notable * yardstick(width, before) + 64 * EPS * abs(before) + 1e-100
         moved += accepted and width > 0.0 and greater(fall, 0.1 * turn) > least
     return moved
 

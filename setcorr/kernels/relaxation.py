@@ -29,6 +29,7 @@ from setcorr.kernels.simplex import (
     eliminate,
     new_program,
 )
+from setcorr.kernels.stream import motion_length
 from setcorr.kernels.table import Found, Table, covering_face, look_up, regress, weigh
 from setcorr.model.tape import FORM_COLUMN, SUCCESSOR, ZERO, Floats, Integers, Tape
 
@@ -54,7 +55,7 @@ class Relaxation(NamedTuple):
     faces: Floats  # by look-up and face: the one that covers the pieces met
     floors: Floats  # by row of a face: the opposite face's offset under the opposite slopes
     met: Integers  # by look-up
-    motions: Floats  # by look-up and state; see `relations`
+    motions: Floats  # by look-up and state; see `stream`
 
 
 @allocating
@@ -78,7 +79,7 @@ def new_relaxation(tape: Tape, table: Table, functions: Table) -> Relaxation:
         np.zeros((sites, faces, states + 1)),
         np.zeros(rows + 1),
         np.zeros((sites, 4), np.int64),
-        np.zeros((sites, today, today + 2)),
+        np.zeros((sites, today, motion_length(today))),
     )
 
 

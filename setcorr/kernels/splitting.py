@@ -1,13 +1,13 @@
 """Where to split a box. These are heuristics: any split is sound."""
 
-import math
-
 from setcorr.kernels.boxes import Bench
 from setcorr.kernels.compilation import inline, scalar
+from setcorr.kernels.elementary import power_bounds
 from setcorr.kernels.linearisation import Lanes
 from setcorr.kernels.relaxation import (
     BRANCHED,
     CONDITION,
+    COUNT,
     FACE,
     HARD_HI,
     HARD_LO,
@@ -105,6 +105,8 @@ def _blame_look_up(
             share = abs(program.entry[at]) / program.row[NORM, row]
             scores[_MERIT, program.column[at]] += amount * share
         return
+    # Any box meets a few cells, so only the steps between further ones can be split away.
+    amount *= greater(1.0 - 1.5 * 2**states / relaxation.met[site, COUNT], 0.0)
     sides = states if tape.sites[site, 0] == SUCCESSOR else tape.sites[site, 2] - 1
     total = 0.0
     for final in (False, True):
@@ -207,8 +209,11 @@ def split_for_holes(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[in
     _blame_all_conditions(tape, work, lane, 1.0, scores)
     for row in range(rows):
         if relaxation.origin[row, 0] == FACE:
-            looseness = lesser(program.row[LOOSENESS, row] / program.row[NORM, row], 1.0)
-            _blame_look_up(tape, relaxation, row, table.cells.shape[1], 0.25 * looseness, scores)
+            # Steps as small as those of a staircase are no sign of a jump.
+            looseness = greater(
+                lesser(program.row[LOOSENESS, row] / program.row[NORM, row], 1.0) - 0.5, 0.0
+            )
+            _blame_look_up(tape, relaxation, row, table.cells.shape[1], 0.5 * looseness, scores)
     for site in range(len(tape.sites)):
         if relaxation.met[site, BRANCHED]:  # the branches' faces may all lie outside the box
             for side in range(tape.sites[site, 2]):
@@ -233,8 +238,8 @@ def split_box(bench: Bench, whole: int, first: int, second: int, split: int, sha
         low[HI, one] = low[HARD_HI, one] = high[HI, other] = high[HARD_HI, other] = 0.0
         return
     lower, upper = box[LO, split], box[HI, split]
-    if share == 0.5 and lower > 0.0 and 4.0 * lower < upper < 1e6 * lower:
-        point = math.sqrt(lower) * math.sqrt(upper)
+    if lower > 0.0 and 3.0 * lower < upper < 1e6 * lower:
+        point = lower * power_bounds(upper / lower, share, 0.0)[0]
     else:
         point = (1.0 - share) * lower + share * upper
     point = lesser(greater(point, lower), upper)

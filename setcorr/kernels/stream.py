@@ -3,8 +3,8 @@
 A relation stays valid as the set shrinks. All of them lie in one flat array, the stream, whose
 records point back by distance, so that streams can be joined:
 
-    view      links, is rigid; for each of tomorrow's states its motion; the links
-    motion    by today's state a weight; a constant; an error
+    view      links; for each of tomorrow's states its motion; the links
+    motion    by today's state a weight; a constant; an error; whether slopes along it may turn
     relation  terms; each: back to its view, face, weight, the covering face that was assumed
     search    leaves, the slopes of the caps; each: back to its relation or 0, its face, its cap's
               offset, the lower and the upper ends of its states
@@ -16,7 +16,7 @@ from typing import NamedTuple
 from setcorr.kernels.compilation import inline
 from setcorr.model.tape import Floats, Integers
 
-VIEW_HEAD, TERM_HEAD = 2, 3
+VIEW_HEAD, TERM_HEAD = 1, 3
 
 
 class Stream(NamedTuple):
@@ -26,7 +26,7 @@ class Stream(NamedTuple):
 
 @inline
 def motion_length(states: int) -> int:
-    return states + 2
+    return states + 3
 
 
 @inline

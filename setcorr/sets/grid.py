@@ -17,7 +17,7 @@ from setcorr.store.cells import Axis
 _STATE_CELLS = {1: 256, 2: 48, 3: 16, 4: 8}
 _VARIABLE_CELLS = {1: 256, 2: 32, 3: 8, 4: 4}
 _FREE_VARIABLE_CELLS = {1: 1024, 2: 128, 3: 32, 4: 16}
-_COARSEST = 12
+_COARSEST = 16
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,16 @@ class Grid:
         return replace(self, strides=(1,) * len(self.states))
 
     def coarsest(self) -> "Grid":
-        halvings = (max(math.ceil(math.log2(axis.cells / _COARSEST)), 0) for axis in self.states)
-        return replace(self, strides=tuple(2**count for count in halvings))
+        steps = (math.log(axis.cells / _COARSEST, self._factor) for axis in self.states)
+        return replace(self, strides=tuple(self._factor ** max(math.ceil(n), 0) for n in steps))
 
     def finer(self) -> "Grid":
-        """The next grid on the way; with one state, cells are cheap enough to skip a halving."""
-        factor = 4 if len(self.states) == 1 else 2
-        return replace(self, strides=tuple(max(stride // factor, 1) for stride in self.strides))
+        return replace(self, strides=tuple(max(s // self._factor, 1) for s in self.strides))
+
+    @property
+    def _factor(self) -> int:
+        """Between one grid and the next; with one state, cells are cheap enough for a long step."""
+        return 8 if len(self.states) == 1 else 2
 
     def multiplied(self, states: int, variables: int) -> "Grid":
         """Each cell divided along every axis, which keeps all edges."""

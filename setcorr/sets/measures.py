@@ -30,8 +30,8 @@ def typical_width(cover: Cover) -> float:
     return float(np.median(relative_width(*cover.ranges, cover.grid.variables)))
 
 
-def gains(before: Cover, after: Cover, parent: Integers, tilted: bool) -> Floats:
-    """By old piece, the share of it that is gone, per set variable."""
+def gains(before: Cover, after: Cover, parent: Integers, tilted: bool, slanted: bool) -> Floats:
+    """By old piece, the share of it that is gone, per set variable or, if `slanted`, per direction."""
     ratio = np.ones(len(after))
     for state, edges in enumerate(before.grid.edges):
         old, new = (c.upper[:, state] - c.lower[:, state] for c in (before, after))
@@ -47,7 +47,7 @@ def gains(before: Cover, after: Cover, parent: Integers, tilted: bool) -> Floats
         ratio *= (
             after.ranges[1][:, variable] - after.ranges[0][:, variable] + floor[parent]
         ) / old[parent]
-    if len(before.directions) > 2 * before.variables:
+    if slanted:
         old, new = (np.abs(c.heights[:, ::2] + c.heights[:, 1::2]) for c in (before, after))
         floor = (
             1e-12 * np.abs(before.heights[:, ::2])

@@ -13,6 +13,7 @@ from setcorr.kernels.contraction import Effort
 from setcorr.kernels.exploration import ANY_UNKNOWN
 from setcorr.model.tape import Floats
 from setcorr.parallel.team import Team
+from setcorr.sets.arbitrage import arbitrage_directions
 from setcorr.sets.cheap import Patience
 from setcorr.sets.cover import Cover
 from setcorr.sets.directions import with_more_directions
@@ -26,12 +27,14 @@ _FINAL_GAIN, _COARSE_GAIN, _FRONT = 0.004, 0.01, 0.25
 _MOST_COARSE_SWEEPS = 200
 # By level of effort: the splits of a search for a face, and of a search for holes.
 _FACE_SPLITS, _HOLE_SPLITS = (8, 32, 128, 512), (32, 256, 2048, 16384)
-_TOLERANCE = 0.01
+_TOLERANCE, _UPRIGHT_TOLERANCE = 0.01, 0.03
 # Microseconds, by `Problem.test_cost`, that a sweep may always spend on more effort.
-_FINAL_WORK, _COARSE_WORK = 2e6, 4e5
+_FINAL_WORK, _COARSE_WORK, _TRIFLING_WORK = 2e6, 4e5, 2e4
 _MOST_DIRECTIONS = 48
+# Above this relative width a set is too thick for its arbitrage faces to fix a portfolio.
+_ARBITRAGE_WIDTH = 0.4
 # Above this relative width the successors' own conditions cost more than they give.
-_WIDE = 0.05
+_WIDE, _VERY_WIDE = 0.05, 0.2
 
 
 @dataclass
@@ -44,8 +47,10 @@ class Plan:
     last_gain: float = 0.0
     face_effort: int = 0
     hole_effort: int = 0
-    along: int = 0  # the set variable to slice next, or ANY_UNKNOWN
+    along: int = ANY_UNKNOWN  # the set variable to slice next, or ANY_UNKNOWN
+    unsettled: int = 0  # the pieces on which the last search for holes gave up
     quick: bool = True
+    tried_arbitrage: bool = False
     volume_before_directions: float | None = None
 
 
@@ -63,6 +68,8 @@ class Run:
 
     def advance(self) -> None:
         """Make one sweep, and decide on the next."""
+        if not self.plan.tried_arbitrage and typical_width(self.cover) < _ARBITRAGE_WIDTH:
+            self._add_arbitrage_faces()
         plan, before = self.plan, self.cover
         shocks = self.problem.model.stages[plan.stage]
         pieces = np.concatenate([np.arange(*before.span(shock)) for shock in shocks])
@@ -71,7 +78,8 @@ class Run:
             return
         swept = self._lower_faces(shocks) if plan.step == "faces" else self._find_holes(shocks)
         self._accept(swept)
-        gained = gains(before, swept.cover, swept.parent, self.problem.tilted)[pieces]
+        turning = plan.volume_before_directions is not None
+        gained = gains(before, swept.cover, swept.parent, self.problem.tilted, turning)[pieces]
         if len(self.cover) == 0:
             plan.step = "done"
         elif plan.step == "holes":
@@ -84,11 +92,18 @@ class Run:
         """Go on from the same set on a finer grid."""
         self.cover, self.plan = cover, Plan()
 
+    def _add_arbitrage_faces(self) -> None:
+        cover, self.plan.tried_arbitrage = self.cover, True
+        if len(cover.directions) == 2 * cover.variables and len(self.problem.model.led) > 1:
+            directions = self.team.on_leader(partial(arbitrage_directions, self.problem, cover))
+            self.cover = cover.with_directions(directions)
+
     def _lower_faces(self, shocks: list[int]) -> Swept:
         plan, problem, stages = self.plan, self.problem, self.problem.model.stages
         if plan.quick:
-            plan.quick = problem.has_quick_form and typical_width(self.cover) > _WIDE
-        tolerance = _TOLERANCE / 3**plan.face_effort
+            slanted = len(self.cover.directions) > 2 * self.cover.variables
+            plan.quick = problem.has_quick_form and (slanted or typical_width(self.cover) > _WIDE)
+        tolerance = (_TOLERANCE if problem.tilted else _UPRIGHT_TOLERANCE) / 3**plan.face_effort
         effort = Effort(_FACE_SPLITS[plan.face_effort], tolerance, problem.tilted)
         # Where shocks lead only to finished stages, a relation has nothing more to give.
         patience = Patience(300 * (len(stages) == 1), 1e-3 if self.cover.grid.is_final else 2e-3)
@@ -123,7 +138,16 @@ class Run:
             return False
         # After a much larger gain, the next will be smaller again.
         expected = mean * min(2 * mean / max(self.plan.last_gain, 1e-300), 1.0)
-        return expected > (_FINAL_GAIN if final else _COARSE_GAIN) or gained.max() > _FRONT
+        # A wide set is far cheaper to narrow on this grid than on the next.
+        patient = final or self.problem.tilted and typical_width(self.cover) > _VERY_WIDE
+        return expected > (_FINAL_GAIN if patient else _COARSE_GAIN) * (
+            1 if self.problem.tilted else 3
+        ) or self._has_front(gained)
+
+    def _has_front(self, gained: Floats) -> bool:
+        """A few pieces that lose much may pass it on, which a finer grid can follow as well."""
+        cheap = self.history[-1].tests * self.problem.test_cost < _TRIFLING_WORK
+        return bool(gained.max() > _FRONT) and (cheap or self.cover.grid.is_final)
 
     def _after_stall(self, swept: Swept, shocks: list[int], pieces: int) -> None:
         """Try the remedies from the cheapest to the dearest."""
@@ -140,16 +164,25 @@ class Run:
                 return
         if self._would_gain_from_effort(swept, pieces):
             plan.face_effort += 1
-        elif plan.quick and (cover.grid.is_final or self._can_afford(swept.tests)):
+        elif plan.quick and self._should_look_ahead(swept):
             plan.quick = False
         else:
-            plan.step, plan.along = "holes", 0
+            plan.step, plan.along = "holes", ANY_UNKNOWN
+
+    def _should_look_ahead(self, swept: Swept) -> bool:
+        wide = self.cover.grid.is_final and typical_width(self.cover) > _WIDE
+        return wide or 10 * swept.tests * self.problem.test_cost < _COARSE_WORK
 
     def _would_gain_from_effort(self, swept: Swept, pieces: int) -> bool:
         level = self.plan.face_effort + 1
         if level == len(_FACE_SPLITS) or swept.exhausted <= 0.02 * pieces:
             return False
-        return self._can_afford(swept.tests + swept.exhausted * _FACE_SPLITS[level])
+        # A set that is already narrow gains more from a finer grid.
+        final, first = self.cover.grid.is_final, self.plan.face_effort == 0
+        worthwhile = typical_width(self.cover) > _VERY_WIDE or (
+            final and first and swept.exhausted > pieces / 4
+        )
+        return worthwhile and self._can_afford(swept.tests + swept.exhausted * _FACE_SPLITS[level])
 
     def _may_be_turning(self, swept: Swept) -> bool:
         """Whether the set is far wider than the errors of its bounds can explain."""
@@ -161,18 +194,22 @@ class Run:
         return bool(np.mean(wide & (errors < _TOLERANCE * (upper - lower))) > 0.4)
 
     def _after_holes(self, swept: Swept, gained: Floats) -> None:
+        """Where a search gave up, slice along each set variable, and then search harder."""
         plan, level = self.plan, self.plan.hole_effort + 1
         plan.last_gain = 0.0
         if self._is_worth_repeating(gained):
             plan.step, plan.face_effort = "faces", 0
-        elif plan.along != ANY_UNKNOWN:
-            plan.along = plan.along + 1 if plan.along + 1 < self.cover.variables else ANY_UNKNOWN
+            return
+        if plan.along == ANY_UNKNOWN:
+            plan.unsettled = swept.exhausted
+        if plan.unsettled and plan.along + 1 < self.cover.variables:
+            plan.along += 1
         elif (
-            swept.exhausted
+            plan.unsettled
             and level < len(_HOLE_SPLITS)
-            and self._can_afford(swept.tests + 2 * swept.exhausted * _HOLE_SPLITS[level])
+            and self._can_afford(len(gained) + 2 * plan.unsettled * _HOLE_SPLITS[level])
         ):
-            plan.hole_effort = level
+            plan.hole_effort, plan.along = level, ANY_UNKNOWN
         else:
             self._next_stage()
 

@@ -24,7 +24,8 @@ from setcorr.sets.problem import Problem
 _SLABS_WANTED = 64
 _LONGEST_SLAB = 2048
 _GROUP = 64
-_STREAM_PER_LOOK_UP = 256
+# Room for relations, in numbers. Pages that are never written take no memory.
+_STREAM_PER_LOOK_UP, _WHOLE_STREAM = 64, 2**26
 _BOXES_AT_ONCE = 2**16
 
 
@@ -39,7 +40,7 @@ class Swept(NamedTuple):
     parent: Integers  # by new piece: the old one that it came from
     tests: int
     cheap_sweeps: int = 0
-    exhausted: int = 0  # searches that ran out of splits
+    exhausted: int = 0  # searches that more effort would take further
     error: Floats = np.zeros((0, 0))  # by new piece and face: how much its bound may be too high
 
 
@@ -71,13 +72,8 @@ def contract_slab(
         np.zeros((pieces, faces)),
         np.full((pieces, faces), -1),
     )
-    room = (
-        (pieces + 16)
-        * faces
-        * (len(tape.sites) + 1)
-        * _STREAM_PER_LOOK_UP
-        * (1 + effort.splits // 8)
-    )
+    least = (len(tape.sites) + 1) * faces * _STREAM_PER_LOOK_UP * 2**cover.states
+    room = pieces * max(least, min(_WHOLE_STREAM // len(cover), 32 * least))
     stream = Stream(np.empty(room), np.zeros(1, np.int64))
     group = max(min(_GROUP, _BOXES_AT_ONCE // (faces * (effort.splits + 1)), pieces), 1)
     counts = contract(
