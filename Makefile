@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+RESULTS ?= results
+
+# PyPI's MPICH serves unless the machine has an MPI, which the wheel would shadow.
+ifeq ($(shell PATH="$(subst $(abspath $(BIN)),,$(PATH))" command -v mpirun),)
+MPI_EXTRA := ,mpich
+endif
+export PATH := $(abspath $(BIN)):$(PATH)
+# Open MPI otherwise refuses a container's root user, and more ranks than cores.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+
+.PHONY: run test lint bench clean
+
+run: $(VENV)/installed
+	@mkdir -p $(RESULTS)
+	@for model in money_olg growth; do \
+	  mpirun -n 2 $(BIN)/setcorr solve $$model -o $(RESULTS)/$$model.zarr --force && \
+	  $(BIN)/setcorr plot $(RESULTS)/$$model.zarr -o $(RESULTS)/$$model.png --force || exit 1; \
+	done
+	@echo "The stores and pictures are in $(abspath $(RESULTS)):"; ls $(RESULTS)
+
+test: $(VENV)/installed lint
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed
+	$(BIN)/python -m benchmarks $(JOBS)
+
+clean:
+	rm -rf $(VENV) $(RESULTS) benchmarks/.peers build *.egg-info
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[test$(MPI_EXTRA)]'
+	@touch $@
