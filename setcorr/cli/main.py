@@ -2,8 +2,10 @@
 
 import ast
 import importlib
+import os
 import pkgutil
 import sys
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,8 +17,11 @@ import click
 import setcorr
 from setcorr.cli.output import note
 from setcorr.errors import InputError, SetcorrError, SetcorrWarning, suggestion
+from setcorr.parallel.launcher import is_launched, speaks
+from setcorr.parallel.world import LaunchError, started_world, world
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_SECONDS_TO_PRINT = 2
 _COMMANDS = Path(__file__).parent / "commands"
 
 
@@ -56,8 +61,14 @@ def group() -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
     try:
+        world()
         with _notices():
             code = group.main(arguments, prog_name="setcorr", standalone_mode=False)
+    except LaunchError as error:
+        note(f"Error: {error}")
+        # A launcher ends all processes once one fails, so let the one that prints go first.
+        time.sleep(0 if speaks() else _SECONDS_TO_PRINT)
+        return BAD_INPUT
     except click.exceptions.NoArgsIsHelpError as error:
         note(error.format_message())
         return BAD_INPUT
@@ -81,11 +92,18 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # A name such as β must not crash a terminal or a log whose encoding lacks it.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The team's threads use the cores; a linear algebra library's would crowd them.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if is_launched() else ():
+        os.environ.setdefault(variable, "1")
     sys.exit(run(arguments))
 
 
 def _fail(message: str, code: int) -> int:
-    note(f"Error: {message}")
+    """Print once, however many ranks fail. If some did not, this ends them too."""
+    if ranks := started_world():
+        ranks.fail(f"Error: {message}", code, note)
+    else:
+        note(f"Error: {message}")
     return code
 
 

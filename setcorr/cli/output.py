@@ -1,13 +1,13 @@
 """Printing for commands: results to standard output, messages to standard error, from one rank."""
 
 import json
-import os
 import re
 from typing import Any
 
 import click
 
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+from setcorr.parallel.launcher import speaks
+
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -29,7 +29,6 @@ def print_json(data: Any) -> None:
 
 
 def _echo(text: str, err: bool) -> None:
-    # The launcher's variables tell the rank even when MPI cannot start.
-    if next((os.environ[key] for key in _RANKS if key in os.environ), "0") == "0":
+    if speaks():
         # Text from a model or a store must not steer the terminal.
         click.echo(_CONTROL_CODES.sub(" ", text), err=err)

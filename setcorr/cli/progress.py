@@ -12,21 +12,19 @@ _SECONDS_BETWEEN_LINES = 30
 
 
 @contextmanager
-def showing_progress(name: str, shown: bool) -> Iterator[Callable[[Sweep], None]]:
-    """Yields the function to call after each sweep."""
-    started, sweeps, last_line, last_cells = time.monotonic(), 0, 0.0, 0
+def showing_progress(name: str, shown: bool) -> Iterator[Callable[[int, Sweep], None]]:
+    """Yields the function to call with each sweep and its number."""
+    started, last_line, last_cells = time.monotonic(), 0.0, 0
 
-    def describe(sweep: Sweep) -> str:
-        nonlocal sweeps
-        sweeps += 1
+    def describe(number: int, sweep: Sweep) -> str:
         return (
-            f"{name}: sweep {sweeps}, {sweep.state_cells:,} state cells, "
+            f"{name}: sweep {number}, {sweep.state_cells:,} state cells, "
             f"width {sweep.width:.3g}, volume {sweep.volume:.3g}"
         )
 
-    def log(sweep: Sweep) -> None:
+    def log(number: int, sweep: Sweep) -> None:
         nonlocal last_line, last_cells
-        line, seconds = describe(sweep), time.monotonic() - started
+        line, seconds = describe(number, sweep), time.monotonic() - started
         if shown and (
             sweep.state_cells != last_cells or seconds > last_line + _SECONDS_BETWEEN_LINES
         ):
@@ -41,5 +39,5 @@ def showing_progress(name: str, shown: bool) -> Iterator[Callable[[Sweep], None]
 
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as display:
-        task = display.add_task("Starting; the first run of an installation compiles the kernels")
-        yield lambda sweep: display.update(task, description=describe(sweep))
+        task = display.add_task("Starting")
+        yield lambda number, sweep: display.update(task, description=describe(number, sweep))

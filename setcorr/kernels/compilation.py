@@ -2,9 +2,7 @@
 
 import functools
 import hashlib
-import os
 import re
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +13,8 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NopythonRewrites
 from numba.extending import register_jitable
+
+from setcorr.kernels import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
@@ -27,11 +27,13 @@ def kernel(function: Function) -> Function:
     module = function.__module__.removeprefix("setcorr.")
     config: Any = numba.config
     users_choice = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_root() / f"{module}-{_fingerprint(module)}")
+    folder = caching.cache_root() / f"{module}-{_fingerprint(module)}"
+    config.CACHE_DIR = str(folder)
     try:
         # Never fastmath: the error bounds rely on each operation being rounded as written.
-        options = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(**options)(function))
+        jit: Any = numba.njit
+        compiled = jit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+        return cast(Function, caching.compiling_once(compiled, folder))
     finally:
         config.CACHE_DIR = users_choice
 
@@ -130,7 +132,7 @@ class _UnsignedIndices(FunctionPass):
 
 def _unsigned(index: Any) -> Any:
     if isinstance(index, types.BaseTuple):
-        return types.Tuple([_unsigned(part) for part in index])
+        return types.Tuple([_unsigned(part) for part in cast(Any, index)])
     return types.uintp if isinstance(index, types.Integer) else index
 
 
@@ -140,25 +142,6 @@ class _Compact(_LinkOnly):
 
 class _Whole(_LinkOnly):
     attributes = ("noinline",)
-
-
-@functools.cache
-def cache_root() -> Path:
-    """The first folder that can be written, so that a read-only installation still caches."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    candidates = [
-        os.environ.get("NUMBA_CACHE_DIR"),
-        _PACKAGE / "kernels" / "__pycache__",
-        Path(user_cache) / "setcorr",
-    ]
-    for folder in map(Path, filter(None, candidates)):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return Path(tempfile.mkdtemp(prefix="setcorr-"))
 
 
 @functools.cache

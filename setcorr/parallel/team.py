@@ -1,30 +1,32 @@
 """The ranks and threads that share a job. Callers make no MPI calls of their own."""
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from setcorr.errors import InputError
+from setcorr.errors import InputError, SetcorrError, SetcorrWarning
+from setcorr.parallel import launcher
+from setcorr.parallel.node import join, node_of
+from setcorr.parallel.world import world
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+# Work on a block of this many numbers stays in the cache, and is worth a thread.
+_BLOCK = 1 << 16
+# Not empty while this rank does work that the others do not.
+_apart: list[None] = []
 
 
-@cache
-def _world() -> Any:
-    """MPI's communicator, or None when no launcher started several processes."""
-    launched = next((int(os.environ[key]) for key in _LAUNCHER_SIZES if key in os.environ), 1)
-    if launched == 1:
-        return None
-    from mpi4py import MPI
-
-    return MPI.COMM_WORLD
+class Stopped(Exception):
+    """Raised on every rank together, when one was asked to stop."""
 
 
 @cache
@@ -32,57 +34,196 @@ def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="setcorr")
 
 
+@contextmanager
+def _working_apart() -> Iterator[None]:
+    _apart.append(None)
+    try:
+        yield
+    finally:
+        _apart.pop()
+
+
 class Team:
-    """Every rank must make the same calls in the same order. `alone` ignores the other ranks."""
+    """Every rank must make the same calls in the same order.
+
+    A team that is `alone`, or is made inside work that one rank does, ignores the other ranks.
+
+    Attributes:
+        should_stop: asked between the tasks of `deal`, and by `total`.
+    """
 
     def __init__(self, threads: int | None = None, alone: bool = False) -> None:
-        if threads is not None and threads < 1:
-            raise InputError(f"threads is {threads}. Ask for 1 or more.")
-        self._world = None if alone else _world()
-        self.rank: int = self._world.rank if self._world else 0
-        self.size: int = self._world.size if self._world else 1
-        self.threads = threads or (1 if _world() else os.cpu_count() or 1)
+        if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
+            raise InputError(f"threads is {threads!r}. Ask for a whole number, 1 or more.")
+        everyone = world()
+        self._world = joined = None if alone or _apart else everyone
+        self._node = node_of(joined) if joined else None
+        self.rank: int = joined.rank if joined else 0
+        self.size: int = joined.size if joined else 1
+        self.nodes: int = joined.nodes if joined else 1
+        self.node_rank: int = joined.node.rank if joined else 0
+        self.node_size: int = joined.node.size if joined else 1
+        self.should_stop: Callable[[], bool] = lambda: False
+        cores = everyone.cores if everyone else launcher.own_cores([launcher.allowed_cores()])
+        self.threads = int(min(threads or cores, cores))
+        if threads is not None and threads > cores:
+            message = f"{threads} threads were asked for, but this process has cores for {cores}."
+            warnings.warn(message, SetcorrWarning, stacklevel=2)
 
     @property
     def leads(self) -> bool:
         """Whether this is the rank that prints and writes."""
         return self.rank == 0
 
+    @property
+    def node_memory(self) -> float:
+        return self._world.memory if self._world else launcher.memory_bytes()
+
     def on_threads(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         """Do the tasks on this rank's threads; the outcomes are in the tasks' order."""
         if self.threads == 1 or len(tasks) < 2:
             return [work(task) for task in tasks]
-        return list(_pool(self.threads).map(work, tasks))
+        done = self._drain(work, tasks, itertools.count().__next__, lambda: False)
+        return [done[index] for index in range(len(tasks))]
 
     def map(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         """Deal the tasks out to ranks and threads; every rank gets every outcome, in order."""
-        shares = self.gather(self.on_threads(work, tasks[self.rank :: self.size]))
+        shares = self.on_each(lambda: self.on_threads(work, tasks[self.rank :: self.size]))
         return [shares[index % self.size][index // self.size] for index in range(len(tasks))]
+
+    def deal(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> dict[int, Outcome]:
+        """Do each task once; a rank gets the outcomes of those it did, by their index.
+
+        Nodes take turns, and within a node whichever thread is free takes the next task.
+        """
+        if not (self._world and self._node):
+            done = self._drain(work, tasks, itertools.count().__next__, self.should_stop)
+            self.total()
+            return done
+        node, ranks = self._node, self._world.node_ranks
+
+        def take() -> int:
+            turn, place = divmod(node.next_task(), len(ranks))
+            return turn * self.size + ranks[place]
+
+        done = self._drain(work, tasks, take, self.should_stop)
+        try:
+            self.total()
+        finally:
+            node.restart_tasks()
+        return done
+
+    def total(self, *counts: int) -> list[int]:
+        """Each count summed over the ranks. Raises `Stopped` if any of them should stop."""
+        sums = [*counts, self.should_stop()]
+        if self._world and self._node:
+            summed = np.array(sums, np.int64)
+            self._node.fence()
+            self._world.wait(self._world.everyone.Iallreduce(self._world.mpi.IN_PLACE, summed))
+            self._node.fence()
+            sums = summed.tolist()
+        if sums.pop():
+            raise Stopped
+        return sums
 
     def gather(self, value: Outcome) -> list[Outcome]:
         """Every rank's value, on every rank."""
-        return self._world.allgather(value) if self._world else [value]
-
-    def on_leader(self, work: Callable[[], Outcome]) -> Outcome:
-        """Do the work on one rank; all get its outcome, or its exception."""
         if not self._world:
-            return work()
+            return [value]
+        self._world.wait(self._world.everyone.Ibarrier())
+        return self._world.objects.allgather(value)
+
+    def on_each(self, work: Callable[[], Outcome]) -> list[Outcome]:
+        """Do the work on every rank; all get every outcome, or the first rank's failure."""
+        if not self._world:
+            return [work()]
         outcome: Any = None
         failure = None
-        if self.leads:
-            try:
+        try:
+            with _working_apart():
                 outcome = work()
-            except Exception as error:
-                failure = error
-        outcome, failure = self._world.bcast((outcome, failure))
-        if failure is not None:
+        except (SetcorrError, OSError, MemoryError) as error:
+            failure = error
+        outcomes, failures = zip(*self.gather((outcome, failure)), strict=True)
+        for failure in filter(None, failures):
             raise failure
-        return outcome
+        return list(outcomes)
 
-    def concatenate(self, mine: NDArray[Any], counts: Sequence[int]) -> NDArray[Any]:
-        """The ranks' flat arrays end to end; `counts` holds their lengths."""
-        if not self._world:
-            return mine
-        whole = np.empty(sum(counts), mine.dtype)
-        self._world.Allgatherv(mine, (whole, counts))
-        return whole
+    def on_leader(self, work: Callable[[], Outcome]) -> Outcome:
+        """Do the work on one rank; all get its outcome, or its failure."""
+        outcomes: list[Any] = self.on_each(work if self.leads else lambda: None)
+        return outcomes[0]
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """An array that the ranks of a node share."""
+        return self._node.empty(shape, dtype) if self._node else np.empty(shape, dtype)
+
+    def is_shared(self, array: NDArray[Any]) -> bool:
+        return self._node is None or self._node.holds(array)
+
+    def meet(self) -> None:
+        """Wait until the node's ranks have all written to their shared arrays."""
+        if self._node:
+            self._node.meet()
+
+    def over_rows(self, work: Callable[[slice], object], shape: tuple[int, ...]) -> None:
+        """On each node, do the work once on every block of an array's rows."""
+        step = max(_BLOCK // max(math.prod(shape[1:]), 1), 1)
+        blocks = [slice(first, min(first + step, shape[0])) for first in range(0, shape[0], step)]
+        self.on_threads(work, blocks[self.node_rank :: self.node_size])
+        self.meet()
+
+    def build(
+        self, shape: tuple[int, ...], dtype: DTypeLike, values: Callable[[slice], Any]
+    ) -> NDArray[Any]:
+        """A shared array, from a function that gives its rows."""
+        array = self.empty(shape, dtype)
+        self.over_rows(lambda rows: array.__setitem__(rows, values(rows)), shape)
+        return array
+
+    def copy(self, array: NDArray[Any]) -> NDArray[Any]:
+        return self.build(array.shape, array.dtype, array.__getitem__)
+
+    def spread(self, array: NDArray[Any], changed: NDArray[np.bool_]) -> None:
+        """Send the rows that a node changed to the other nodes, and clear their marks."""
+        self.meet()
+        if self._world and self.node_rank < self._world.rails:
+            rail, rails = self._world.rail, self._world.rails
+            first, last = (len(array) * (self.node_rank + end) // rails for end in (0, 1))
+            rows = first + np.flatnonzero(changed[first:last])
+            changed[rows] = False
+            values = join(self._world, rail, array[rows])
+            array[join(self._world, rail, rows)] = values
+        self.meet()
+
+    def _drain(
+        self,
+        work: Callable[[Task], Outcome],
+        tasks: Sequence[Task],
+        take: Callable[[], int],
+        should_stop: Callable[[], bool],
+    ) -> dict[int, Outcome]:
+        """Every thread, this one too, takes tasks until none is left or one has failed."""
+        done: dict[int, Outcome] = {}
+        failed: list[None] = []
+
+        def keep_working() -> None:
+            try:
+                while not (failed or should_stop()) and (index := take()) < len(tasks):
+                    done[index] = work(tasks[index])
+            except BaseException:
+                failed.append(None)
+                raise
+
+        count = min(self.threads, len(tasks)) - 1
+        others = [_pool(self.threads - 1).submit(keep_working) for _ in range(count)]
+        try:
+            keep_working()
+        finally:
+            # One that has not started is not needed, and may be queued behind this very call.
+            others = [other for other in others if not other.cancel()]
+            if others:
+                wait(others)
+        for other in others:
+            other.result()
+        return done

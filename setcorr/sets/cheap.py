@@ -1,16 +1,21 @@
 """Cheap sweeps: iterate the linear relations of one full sweep until they have little left."""
 
-from collections.abc import Sequence
+import threading
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from setcorr.kernels.relations import cheap_sweep, publish
+from setcorr.kernels.stream import Stream
 from setcorr.model.tape import Floats, Integers
+from setcorr.parallel.board import Board
 from setcorr.parallel.team import Team
 from setcorr.sets.cover import Cover
 
 _STREAM_WORTH_A_THREAD = 200_000
+_RUNS_PER_THREAD = 4
+_BLOCK = 1 << 24
 _STRAGGLERS, _WAIT_FOR_STRAGGLERS = 0.005, 40
 
 
@@ -19,41 +24,90 @@ class Patience(NamedTuple):
     notable: float  # go on while faces fall by this share of their piece's width
 
 
-def reuse_relations(
-    cover: Cover, mine: Sequence[tuple[int, Integers, Floats]], patience: Patience, team: Team
-) -> int:
-    """Lower the cover's faces in place, and return the number of sweeps.
+class _Run(NamedTuple):
+    """Searches that one kernel call serves."""
 
-    `mine` holds this rank's slabs: the first piece, the places of its searches, and its stream.
+    stream: Floats
+    searches: Integers
+    targets: Integers  # by search: its row among all faces
+    lowered: Floats
+
+
+@dataclass
+class _Block:
+    data: Floats
+    used: int = 0
+    searches: list[Integers] = field(default_factory=list)
+
+
+class Relations:
+    """A rank's streams. A thread writes its slabs' end to end in a block, so none is copied.
+
+    The part of a block that is never written takes no memory.
     """
+
+    def __init__(self, slabs: int, kept: bool) -> None:
+        self._slabs, self._kept = slabs, kept
+        self._blocks: list[_Block] = []
+        self._open: dict[int, _Block] = {}
+
+    def stream(self, room: int) -> Stream:
+        """Room for the next slab of this thread."""
+        block = self._open.get(threading.get_ident())
+        if block is None or block.used + room > len(block.data):
+            spare = min(room * (self._slabs - 1), _BLOCK) if self._kept else 0
+            block = self._open[threading.get_ident()] = _Block(np.empty(room + spare))
+            self._blocks.append(block)
+        return Stream(block.data[block.used : block.used + room], np.zeros(1, np.int64))
+
+    def keep(self, stream: Stream, first: int, places: Integers) -> None:
+        """`places` holds, by piece from `first` and by face, its search in the stream or -1."""
+        if self._kept:
+            block, (piece, face) = self._open[threading.get_ident()], np.nonzero(places >= 0)
+            at = block.used + places[piece, face]
+            block.searches.append(np.column_stack([first + piece, face, at]))
+            block.used += int(stream.used[0])
+
+    def runs(self, cover: Cover, threads: int) -> list[_Run]:
+        total, runs = sum(block.used for block in self._blocks), []
+        length = max(total // (threads * _RUNS_PER_THREAD), _STREAM_WORTH_A_THREAD)
+        for block in (block for block in self._blocks if block.searches):
+            parts = max(round(block.used / length), 1) if threads > 1 else 1
+            for searches in np.array_split(np.concatenate(block.searches), parts):
+                targets = searches[:, 0] * len(cover.directions) + searches[:, 1]
+                lowered = np.empty((len(searches), cover.states + 1))
+                runs.append(_Run(block.data, searches, targets, lowered))
+        return runs
+
+    @property
+    def is_worth_threads(self) -> bool:
+        return sum(block.used for block in self._blocks) >= 2 * _STREAM_WORTH_A_THREAD
+
+
+def reuse_relations(cover: Cover, relations: Relations, patience: Patience, team: Team) -> int:
+    """Lower the cover's shared faces in place, and return the number of sweeps."""
     if patience.sweeps == 0:
         return 0
-    stream, searches = _joined(mine)
-    shares = team.gather(searches[:, 0] * len(cover.directions) + searches[:, 1])
-    # A rank's message ends with a row that counts its faces that moved.
-    targets = np.concatenate([np.append(share, -1) for share in shares])
-    message = np.zeros((len(searches) + 1, cover.states + 1))
-    sizes = [(len(share) + 1) * message.shape[1] for share in shares]
-    threads = max(min(team.threads, len(stream) // _STREAM_WORTH_A_THREAD), 1)
-    cuts = [len(searches) * part // threads for part in range(threads + 1)]
-    runs = [slice(first, last) for first, last in zip(cuts, cuts[1:], strict=False)]
+    runs = relations.runs(cover, team.threads)
+    (searches,) = team.total(sum(len(run.searches) for run in runs))
+    faces = Board(team, cover.faces.reshape(-1, cover.states + 1))
+    each = team.on_threads if relations.is_worth_threads else lambda work, runs: [*map(work, runs)]
 
-    def sweep_run(run: slice) -> int:
+    def lower(run: _Run) -> int:
         pieces = (cover.faces, cover.lower, cover.upper)
-        return cheap_sweep(stream, searches[run], *pieces, message[run], patience.notable)
+        return cheap_sweep(run.stream, run.searches, *pieces, run.lowered, patience.notable)
+
+    def write(run: _Run) -> None:
+        if team.nodes > 1:
+            faces.write(run.targets, run.lowered)
+        else:
+            publish(run.lowered.reshape(-1), run.targets, cover.faces)
 
     for sweeps in range(1, patience.sweeps + 1):
-        message[-1, 0] = sum(team.on_threads(sweep_run, runs))
-        moved = publish(team.concatenate(message.reshape(-1), sizes), targets, cover.faces)
-        if moved <= _STRAGGLERS * len(targets) * (sweeps >= _WAIT_FOR_STRAGGLERS):
+        # No face is written until every rank has read the last sweep's.
+        (moved,) = team.total(sum(each(lower, runs)))
+        each(write, runs)
+        faces.settle()
+        if moved <= _STRAGGLERS * searches * (sweeps >= _WAIT_FOR_STRAGGLERS):
             return sweeps
     return patience.sweeps
-
-
-def _joined(slabs: Sequence[tuple[int, Integers, Floats]]) -> tuple[Floats, Integers]:
-    searches, length = [np.zeros((0, 3), np.int64)], 0
-    for first, places, stream in slabs:
-        piece, face = np.nonzero(places >= 0)
-        searches.append(np.column_stack([first + piece, face, length + places[piece, face]]))
-        length += len(stream)
-    return np.concatenate([np.zeros(0), *(s for _, _, s in slabs)]), np.concatenate(searches)

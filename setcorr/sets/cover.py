@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setcorr.kernels.rounding import EPS, TINY
 from setcorr.kernels.table import Table
 from setcorr.model.tape import Floats, Integers, Tape
+from setcorr.parallel.team import Team
 from setcorr.sets.grid import Grid
 from setcorr.store.cells import Axis
 
@@ -17,7 +20,10 @@ ARRAYS = ("cell", "lower", "upper", "faces", "directions")
 
 @dataclass(frozen=True)
 class Cover:
-    """Pieces in the order of their cells; `kernels.table` describes the arrays."""
+    """Pieces in the order of their cells; `kernels.table` describes the arrays.
+
+    A method that is given a team makes one copy for each node, and every rank must call it.
+    """
 
     grid: Grid
     shocks: int
@@ -69,10 +75,18 @@ class Cover:
         start, size = self.table.start, self.grid.size
         return int(start[shock * size]), int(start[(shock + 1) * size])
 
-    def take(self, pieces: Integers) -> "Cover":
-        return replace(self, **{n: getattr(self, n).take(pieces, axis=0) for n in ARRAYS[:-1]})
+    def take(self, pieces: Integers, team: Team | None = None) -> "Cover":
+        taken: Any = {name: take_rows(getattr(self, name), pieces, team) for name in ARRAYS[:-1]}
+        return replace(self, **taken)
 
-    def on(self, grid: Grid) -> "Cover":
+    def shared(self, team: Team) -> "Cover":
+        arrays = {name: getattr(self, name) for name in ARRAYS[:-1]}
+        copies: Any = {
+            n: team.copy(array) for n, array in arrays.items() if not team.is_shared(array)
+        }
+        return replace(self, **copies) if copies else self
+
+    def on(self, grid: Grid, team: Team | None = None) -> "Cover":
         """The same set, cut along the cells of another grid over the same bounds."""
         parent, index = np.arange(len(self)), np.zeros(len(self), np.int64)
         places: list[Integers] = []
@@ -86,10 +100,23 @@ class Cover:
             places = [*(earlier[chosen] for earlier in places), place]
         cell = self.cell[parent] // self.grid.size * grid.size + index
         order = np.argsort(cell, kind="stable")
-        cut = replace(self.take(parent[order]), grid=grid, cell=cell[order])
-        for state, (edges, place) in enumerate(zip(grid.edges, places, strict=True)):
-            np.maximum(cut.lower[:, state], edges[place[order]], out=cut.lower[:, state])
-            np.minimum(cut.upper[:, state], edges[place[order] + 1], out=cut.upper[:, state])
+        cut = replace(self.take(parent[order], team), grid=grid)
+
+        def trim(rows: slice) -> None:
+            cut.cell[rows] = cell[order[rows]]
+            for state, (edges, place) in enumerate(zip(grid.edges, places, strict=True)):
+                lower, upper, at = (
+                    cut.lower[rows, state],
+                    cut.upper[rows, state],
+                    place[order[rows]],
+                )
+                np.maximum(lower, edges[at], out=lower)
+                np.minimum(upper, edges[at + 1], out=upper)
+
+        if team:
+            team.over_rows(trim, cut.lower.shape)
+        else:
+            trim(slice(None))
         return cut
 
     def with_directions(self, directions: Floats) -> "Cover":
@@ -101,20 +128,21 @@ class Cover:
     def with_faces(self, count: int) -> "Cover":
         return replace(self, faces=self.faces[:, :count].copy(), directions=self.directions[:count])
 
-    def levelled(self) -> "Cover":
+    def levelled(self, team: Team | None = None) -> "Cover":
         """Each face replaced by the box's own where that is lower at the centre."""
-        level = self._level_faces(self.directions)
-        better = level[..., -1] < self.heights
-        return replace(self, faces=np.where(better[..., None], level, self.faces))
+
+        def lowest(rows: slice) -> Floats:
+            level, faces = self._level_faces(self.directions, rows), self.faces[rows]
+            better = level[..., -1] < heights_of(faces, self.lower[rows], self.upper[rows])
+            return np.where(better[..., None], level, faces)
+
+        faces = team.build(self.faces.shape, float, lowest) if team else lowest(slice(None))
+        return replace(self, faces=faces)
 
     @cached_property
     def heights(self) -> Floats:
         """By piece and face, the face's value at the centre of the piece's states."""
-        heights = self.faces[..., -1].copy()
-        for state in range(self.states):
-            centre = 0.5 * (self.lower[:, state] + self.upper[:, state])
-            heights += self.faces[..., state] * centre[:, None]
-        return heights
+        return heights_of(self.faces, self.lower, self.upper)
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
@@ -124,18 +152,31 @@ class Cover:
         lower = np.maximum(-heights[:, 1::2], self.lower[:, own])
         return lower, np.maximum(np.minimum(heights[:, 0::2], self.upper[:, own]), lower)
 
-    def _level_faces(self, directions: Floats) -> Floats:
-        total = np.zeros((len(self), len(directions)))
+    def _level_faces(self, directions: Floats, rows: slice = slice(None)) -> Floats:
+        lower, upper = self.lower[rows], self.upper[rows]
+        total = np.zeros((len(lower), len(directions)))
         magnitude = np.zeros_like(total)
         for variable, weights in enumerate(directions.T, start=self.states):
-            ends = np.where(
-                weights > 0, self.upper[:, variable, None], self.lower[:, variable, None]
-            )
+            ends = np.where(weights > 0, upper[:, variable, None], lower[:, variable, None])
             total += weights * ends
             magnitude += np.abs(weights * ends)
         faces = np.zeros((*total.shape, self.states + 1))
         faces[..., -1] = total + (magnitude * (EPS * (self.variables + 3)) + TINY)
         return faces
+
+
+def heights_of(faces: Floats, lower: Floats, upper: Floats) -> Floats:
+    heights = faces[..., -1].copy()
+    for state in range(faces.shape[2] - 1):
+        heights += faces[..., state] * (0.5 * (lower[:, state] + upper[:, state]))[:, None]
+    return heights
+
+
+def take_rows(array: NDArray[Any], chosen: Integers, team: Team | None) -> NDArray[Any]:
+    if team is None or team.size * team.threads == 1:
+        return array.take(chosen, axis=0)
+    shape = (len(chosen), *array.shape[1:])
+    return team.build(shape, array.dtype, lambda rows: array.take(chosen[rows], axis=0))
 
 
 def make_table(

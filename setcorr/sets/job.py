@@ -1,22 +1,28 @@
 """A solve from start to result: the run, its refinements, and why it stopped."""
 
+import copy
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 
+from setcorr.errors import InputError
 from setcorr.model.model import Model
-from setcorr.parallel.team import Team
+from setcorr.parallel.team import Stopped, Team
 from setcorr.sets.cover import Cover
 from setcorr.sets.diagnosis import explain_empty
 from setcorr.sets.grid import Grid
 from setcorr.sets.pieces import largest_width
 from setcorr.sets.problem import Problem
 from setcorr.sets.refinement import finer_grid
-from setcorr.sets.result import Result
 from setcorr.sets.run import Run
-from setcorr.sets.windows import to_cells
+from setcorr.sets.sizing import shortage
+from setcorr.sets.windows import grid_to_show, to_cells
 from setcorr.store.cells import Cells
 from setcorr.store.record import Record, Status
 
+Verdict = tuple[Status, str]
+# Before any sweep, a grid is refused only if it would not fit with this share of it alive.
+_LEAST_LIVE = 0.1
 _MOST_SWEEPS_ON_A_GRID = 1000
 
 
@@ -36,17 +42,42 @@ class Job:
     settings: Settings
     run: Run
     widths: list[float] = field(default_factory=list)  # of the grids finished
-    verdict: tuple[Status, str] | None = None
+    verdict: Verdict | None = None
     started: float = field(default_factory=time.monotonic)
     _cells: tuple[Cover, Cells] | None = None
 
     @classmethod
-    def begin(cls, model: Model, settings: Settings, team: Team) -> "Job":
+    def begin(cls, model: Model, settings: Settings, team: Team, check: bool = True) -> "Job":
+        """With `check`, a grid that cannot fit in memory is refused."""
         grid = Grid.of(model, settings.grid)
         problem = Problem.of(model, grid, not settings.upright, _solve_functions(model, team))
+        if check and (lack := shortage(problem, grid, team, _LEAST_LIVE)):
+            raise InputError(
+                f"even if most of its cells die, this grid {lack}. "
+                "Use fewer cells or more nodes; --dry-run estimates what a run needs."
+            )
         return cls(settings, Run(problem, problem.whole(grid.coarsest()), team))
 
     def advance(self) -> None:
+        """Make one sweep. If the team is stopped meanwhile, the job is as it was before."""
+        run = self.run
+        before = run.cover, copy.deepcopy(run.plan)
+        sweeps, grids = len(run.history), len(self.widths)
+        try:
+            self._advance()
+        except Stopped:
+            run.cover, run.plan = before
+            del run.history[sweeps:], self.widths[grids:]
+            raise
+        run.cover = run.cover.shared(run.team)
+
+    def shortage(self) -> str | None:
+        """Why the next sweep would run out of memory, if it would."""
+        cover = self.run.cover
+        pieces_per_cell = len(cover) / (cover.shocks * cover.grid.size)
+        return shortage(self.run.problem, cover.grid, self.run.team, pieces_per_cell)
+
+    def _advance(self) -> None:
         run = self.run
         run.advance()
         if len(run.cover) == 0:
@@ -62,17 +93,16 @@ class Job:
                 ),
             )
 
-    def result(self, verdict: tuple[Status, str] | None = None) -> Result:
-        """The set as it stands. Without a verdict of its own, a job needs one given."""
-        status, reason = verdict or self.verdict or ("running", "The run has not ended.")
+    def record(self, verdict: Verdict) -> Record:
         seconds = time.monotonic() - self.started
-        record = Record(status, reason, vars(self.settings), tuple(self.run.history), seconds)
-        return Result(self.run.problem.model, self._current_cells(), record)
+        return Record(*verdict, vars(self.settings), tuple(self.run.history), seconds)
 
-    def _current_cells(self) -> Cells:
+    def cells(self) -> Cells:
+        """The set as it stands. Far from its end, a job shows it on the grid of the moment."""
         run = self.run
         if self._cells is None or self._cells[0] is not run.cover:
-            self._cells = run.cover, to_cells(run.cover, run.problem.tilted, run.team)
+            grid = grid_to_show(run.cover)
+            self._cells = run.cover, to_cells(run.cover, run.problem.tilted, run.team, grid)
         return self._cells[1]
 
     def _after_grid(self) -> None:
@@ -80,21 +110,24 @@ class Job:
         if target is None:
             self.verdict = "converged", "Further sweeps on this grid no longer shrink the set."
             return
-        self.widths.append(largest_width(self._current_cells()))
+        cells = self.cells()
+        self.widths.append(self.run.team.on_leader(lambda: largest_width(cells)))
         if self.widths[-1] <= target:
             self.verdict = "converged", f"The width is within the {target:.3g} asked for."
         elif isinstance(finer := finer_grid(self.run, self.widths, target), str):
             self.verdict = "limit", finer
         else:
             self._cells = None
-            self.run.move_to(self.run.cover.on(finer))
+            self.run.move_to(self.run.cover.on(finer, self.run.team))
 
 
 def _solve_functions(model: Model, team: Team) -> dict[str, Cover]:
     solved: dict[str, Cover] = {}
     for name, function in model.functions.items():
         job = Job.begin(function.model, Settings(function.grid), team)
-        while job.verdict is None:
-            job.advance()
+        # A stop lasts, so no sweep will lean on a function that was left unfinished.
+        with suppress(Stopped):
+            while job.verdict is None:
+                job.advance()
         solved[name] = job.run.cover
     return solved

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from setcorr.sets.grid import Grid, is_divisible
 from setcorr.sets.measures import largest_piece_width
 from setcorr.sets.run import Run
-from setcorr.sets.sizing import available_bytes, needed_bytes
+from setcorr.sets.sizing import shortage
 
 # Two refinements in a row that leave this share of the width have found the set's own.
 _NO_GAIN = 0.8
@@ -36,7 +36,6 @@ def finer_grid(run: Run, widths: Sequence[float], target: float) -> Grid | str:
     if not all(is_divisible(axis) for axis in finer.states + finer.variables):
         return f"{short} floating point cannot cut the cells finer."
     pieces_per_cell = len(run.cover) / (run.cover.shocks * grid.size)
-    needed, available = needed_bytes(run.problem, finer, pieces_per_cell), available_bytes()
-    if needed > min(run.team.gather(available)):
-        return f"{short} the next grid needs about {needed / 2**30:.3g} GiB, more than there is."
+    if lack := shortage(run.problem, finer, run.team, pieces_per_cell):
+        return f"{short} the next grid {lack}."
     return finer

@@ -1,16 +1,14 @@
 """Compute the set of all equilibria."""
 
-import math
-import numbers
-import time
 from collections.abc import Callable, Mapping
 
 from setcorr.errors import InputError
-from setcorr.kernels.environment import require_standard_arithmetic
 from setcorr.model.model import Model
+from setcorr.parallel.signals import catching_signals
 from setcorr.parallel.team import Team
+from setcorr.sets.driver import CHECKPOINT_SECONDS, Conduct, Place, drive
 from setcorr.sets.grid import Grid
-from setcorr.sets.job import Job, Settings
+from setcorr.sets.job import Settings
 from setcorr.sets.result import Result
 from setcorr.store.record import Sweep
 
@@ -21,6 +19,11 @@ def solve(
     *,
     width: float | None = None,
     upright: bool = False,
+    start: Result | Place | None = None,
+    output: Place | None = None,
+    resume: bool = False,
+    force: bool = False,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
     threads: int | None = None,
     time_limit: float | None = None,
     max_sweeps: int | None = None,
@@ -34,27 +37,33 @@ def solve(
         grid: cells by axis, over those of the model.
         width: refine the grid until no piece has a larger relative width.
         upright: keep the declared bounds as every window, with no tilt.
-        threads: by default all cores, or one for each rank.
+        start: a set of the same model to begin from, or the path of its store.
+        output: a store for checkpoints and the result. With one, SIGTERM and SIGUSR1 save the set
+            and return it as "interrupted"; Ctrl-C saves it and raises KeyboardInterrupt.
+        resume: go on from the output, if it exists.
+        force: replace the output, if it exists.
+        checkpoint_every: the seconds between checkpoints.
+        threads: by default, and at most, the cores that this process has to itself.
         time_limit: seconds after which to stop, with a set that is valid but wider.
         max_sweeps: likewise, a number of sweeps.
         progress: called after each sweep.
     """
     if not isinstance(model, Model):
         raise InputError(f"solve takes a Model, not {model!r}. Get one with setcorr.load_model.")
-    for name, value in (("width", width), ("time_limit", time_limit), ("max_sweeps", max_sweeps)):
-        if value is not None and not (isinstance(value, numbers.Real) and 0 < value < math.inf):
-            raise InputError(f"{name} is {value!r}. Give a positive number.")
-    require_standard_arithmetic()
-    team = Team(threads)
-    job = Job.begin(model, Settings(Grid.of(model, grid).cells, width, bool(upright)), team)
-    history, valid = job.run.history, "The set is valid, but wider than it could be."
-    while job.verdict is None:
-        if max_sweeps is not None and len(history) >= max_sweeps:
-            return job.result(("limit", f"The limit of {max_sweeps} sweeps was reached. {valid}"))
-        if time_limit is not None and any(team.gather(time.monotonic() - job.started > time_limit)):
-            return job.result(("limit", f"The time limit of {time_limit:g} s was reached. {valid}"))
-        made = len(history)
-        job.advance()
-        if progress is not None and len(history) > made:
-            progress(history[-1])
-    return job.result()
+    settings, team = Settings(Grid.of(model, grid).cells, width, bool(upright)), Team(threads)
+    with catching_signals(output is not None) as signals:
+        conduct = Conduct(
+            output=output,
+            force=force,
+            resume=resume,
+            start=start,
+            checkpoint_every=checkpoint_every,
+            time_limit=time_limit,
+            max_sweeps=max_sweeps,
+            progress=(lambda _, sweep: progress(sweep)) if progress else None,
+            signals=signals,
+        )
+        result = drive(model, settings, conduct, team).result
+    if any(team.gather("SIGINT" in signals)):
+        raise KeyboardInterrupt
+    return result

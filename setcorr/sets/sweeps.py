@@ -4,24 +4,27 @@ Slabs depend on the cover alone, and each reads only the last cover. So the outc
 bit for bit, however the slabs are dealt out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setcorr.kernels.contraction import Effort, Outcome, contract
 from setcorr.kernels.environment import require_standard_arithmetic
 from setcorr.kernels.exploration import explore
 from setcorr.kernels.stream import Stream
 from setcorr.model.tape import Floats, Integers
+from setcorr.parallel.board import Board
 from setcorr.parallel.team import Team
-from setcorr.sets.cheap import Patience, reuse_relations
-from setcorr.sets.cover import Cover
+from setcorr.sets.cheap import Patience, Relations, reuse_relations
+from setcorr.sets.cover import Cover, heights_of, take_rows
 from setcorr.sets.measures import windows
 from setcorr.sets.problem import Problem
 
-_SLABS_WANTED = 64
+# A small cover is cut into few slabs, to fill the lanes, and a large one into many, for the ranks.
+_FEW_SLABS, _MANY_SLABS = 64, 2**14
 _LONGEST_SLAB = 2048
 _GROUP = 64
 # Room for relations, in numbers. Pages that are never written take no memory.
@@ -49,7 +52,8 @@ def slabs_of(cover: Cover, shocks: Sequence[int], cost: float, longest: int) -> 
     spans = [cover.span(shock) for shock in shocks]
     pieces = sum(last - first for first, last in spans)
     worth_a_call = 1 + int(1000 / cost)
-    length = min(max(pieces // _SLABS_WANTED, worth_a_call), longest)
+    even = max(min(pieces // _FEW_SLABS, 2 * _GROUP), pieces // _MANY_SLABS)
+    length = min(max(even, worth_a_call), longest)
     length = -(-length // 16) * 16 if length > 8 else length
     return [
         Slab(shock, start, min(start + length, last))
@@ -59,7 +63,7 @@ def slabs_of(cover: Cover, shocks: Sequence[int], cost: float, longest: int) -> 
 
 
 def contract_slab(
-    problem: Problem, cover: Cover, slab: Slab, effort: Effort
+    problem: Problem, cover: Cover, slab: Slab, effort: Effort, relations: Relations | None = None
 ) -> tuple[Outcome, Floats, tuple[int, int]]:
     """The slab's new pieces, the stream of their relations, and the kernel's counts."""
     require_standard_arithmetic()  # each thread has a mode of its own
@@ -74,12 +78,14 @@ def contract_slab(
     )
     least = (len(tape.sites) + 1) * faces * _STREAM_PER_LOOK_UP * 2**cover.states
     room = pieces * max(least, min(_WHOLE_STREAM // len(cover), 32 * least))
-    stream = Stream(np.empty(room), np.zeros(1, np.int64))
+    stream = relations.stream(room) if relations else Stream(np.empty(room), np.zeros(1, np.int64))
     group = max(min(_GROUP, _BOXES_AT_ONCE // (faces * (effort.splits + 1)), pieces), 1)
     counts = contract(
         tape, cover.table, problem.functions, slab.first, group, effort, outcome, stream
     )
-    return outcome, stream.data[: stream.used[0]].copy(), counts
+    if relations:
+        relations.keep(stream, slab.first, outcome.search)
+    return outcome, stream.data[: stream.used[0]], counts
 
 
 def lower_faces(
@@ -94,34 +100,47 @@ def lower_faces(
     searches = len(cover.directions) * (effort.splits + 1)
     longest = max(min(_LONGEST_SLAB, 4 * _BOXES_AT_ONCE // searches), 1)
     slabs = slabs_of(cover, shocks, problem.test_cost * (1 + searches / 8), longest)
-    shares = [slabs[rank :: team.size] for rank in range(team.size)]
-    mine = team.on_threads(lambda s: contract_slab(problem, cover, s, effort), shares[team.rank])
-    arrays = [cover.lower.copy(), cover.upper.copy(), cover.faces.copy()]
-    arrays.append(np.zeros(cover.faces.shape[:2]))
-    for share, parts in zip(shares, team.gather([tuple(o[:4]) for o, _, _ in mine]), strict=True):
-        for slab, part in zip(share, parts, strict=True):
-            for array, values in zip(arrays, part, strict=True):
-                array[slab.first : slab.last] = values
-    lower, upper, faces, error = arrays
+    boards = [Board(team, team.copy(array)) for array in (cover.lower, cover.upper, cover.faces)]
+    boards.append(Board(team, team.build(cover.faces.shape[:2], float, lambda _: 0.0)))
+    relations = Relations(len(slabs), kept=patience.sweeps > 0)
+
+    def sweep_slab(slab: Slab) -> tuple[int, int]:
+        outcome, _, counts = contract_slab(problem, cover, slab, effort, relations)
+        for board, values in zip(boards, outcome[:4], strict=True):
+            board.write(slice(slab.first, slab.last), values)
+        return counts
+
+    tests, exhausted = _totals([*team.deal(sweep_slab, slabs).values()], team)
+    lower, upper, faces, error = (board.settle() for board in boards)
     swept = replace(cover, lower=lower, upper=upper, faces=faces)
-    relations = [
-        (slab.first, outcome.search, stream)
-        for slab, (outcome, stream, _) in zip(shares[team.rank], mine, strict=True)
-    ]
     cheap_sweeps = reuse_relations(swept, relations, patience, team)
-    _keep_lower(cover, swept)
-    counts = [count for share in team.gather([count for _, _, count in mine]) for count in share]
-    tests, exhausted = map(sum, zip(*counts, strict=True))
-    if faces.min(initial=0.0) > -np.inf and (lower <= upper).all():
-        return Swept(swept, np.arange(len(cover)), tests, cheap_sweeps, exhausted, error)
-    alive = np.flatnonzero((faces[..., -1] > -np.inf).all(axis=1) & (lower <= upper).all(axis=1))
-    return Swept(swept.take(alive), alive, tests, cheap_sweeps, exhausted, error[alive])
+    alive = np.flatnonzero(_keep_lower(cover, swept, team))
+    if len(alive) < len(cover):
+        swept, error = swept.take(alive, team), take_rows(error, alive, team)
+    return Swept(swept, alive, tests, cheap_sweeps, exhausted, error)
 
 
-def _keep_lower(old: Cover, new: Cover) -> None:
-    """Undo the turns that did not pay, so that no face ends a sweep higher than it began."""
-    risen = replace(new).heights > replace(new, faces=old.faces).heights
-    new.faces[risen] = old.faces[risen]
+def _totals(mine: Sequence[tuple[int, int]], team: Team) -> list[int]:
+    return team.total(sum(tests for tests, _ in mine), sum(exhausted for _, exhausted in mine))
+
+
+def _keep_lower(old: Cover, new: Cover, team: Team) -> NDArray[np.bool_]:
+    """Undo the turns that did not pay, so that no face ends a sweep higher than it began.
+
+    Returns, by piece, whether anything is left of it.
+    """
+    alive = team.empty((len(new),), bool)
+
+    def keep(rows: slice) -> None:
+        faces, before, box = new.faces[rows], old.faces[rows], (new.lower[rows], new.upper[rows])
+        risen = heights_of(faces, *box) > heights_of(before, *box)
+        faces[risen] = before[risen]
+        alive[rows] = True
+        if not (faces.min(initial=0.0) > -np.inf and (box[0] <= box[1]).all()):
+            alive[rows] = (faces[..., -1] > -np.inf).all(axis=1) & (box[0] <= box[1]).all(axis=1)
+
+    team.over_rows(keep, new.faces.shape)
+    return alive
 
 
 def find_holes(
@@ -139,15 +158,28 @@ def find_holes(
 
     longest = max(min(_LONGEST_SLAB, _BOXES_AT_ONCE // (splits + 1)), 1)
     slabs = slabs_of(cover, shocks, problem.test_cost * (1 + splits / 8), longest)
-    outcomes = team.map(explore_slab, slabs)
-    counts = np.ones(len(cover), np.int64)
-    for slab, (parents, *_) in zip(slabs, outcomes, strict=True):
-        children = np.bincount(parents - slab.first, minlength=slab.last - slab.first)
-        counts[slab.first : slab.last] = children
+    mine = {slabs[index]: outcome for index, outcome in team.deal(explore_slab, slabs).items()}
+    tests, exhausted = _totals([found[2:] for found in mine.values()], team)
+    divided, parent = _divide(cover, {slab: found[:2] for slab, found in mine.items()}, team)
+    return Swept(divided.levelled(team), parent, tests, exhausted=exhausted)
+
+
+def _divide(
+    cover: Cover, mine: Mapping[Slab, tuple[Integers, Floats]], team: Team
+) -> tuple[Cover, Integers]:
+    """Replace each slab's pieces by its boxes. `mine` has this rank's, and each box's parent."""
+    children = Board(team, team.build((len(cover),), np.int64, lambda _: 1))
+    for (_, first, last), (parents, _) in mine.items():
+        children.write(slice(first, last), np.bincount(parents - first, minlength=last - first))
+    counts = children.settle()
     parent, start = np.repeat(np.arange(len(cover)), counts), np.cumsum(counts) - counts
-    divided = cover.take(parent)
-    for slab, (parents, boxes, *_) in zip(slabs, outcomes, strict=True):
-        place = np.s_[start[slab.first] : start[slab.first] + len(parents), : boxes.shape[2]]
-        divided.lower[place], divided.upper[place] = boxes[:, 0], boxes[:, 1]
-    tests, exhausted = (sum(outcome[at] for outcome in outcomes) for at in (2, 3))
-    return Swept(divided.levelled(), parent, tests, exhausted=exhausted)
+    divided = cover.take(parent, team)
+    for end, array in enumerate((divided.lower, divided.upper)):
+        board = Board(team, array)
+        for slab, (_, boxes) in mine.items():
+            rows = slice(start[slab.first], start[slab.first] + len(boxes))
+            values = array[rows].copy()
+            values[:, : boxes.shape[2]] = boxes[:, end]
+            board.write(rows, values)
+        board.settle()
+    return divided, parent

@@ -66,6 +66,14 @@ def tidy(target: Path) -> None:
             remove(entry)
 
 
+def remove_drafts(target: Path) -> None:
+    """Remove what writers on any machine left. Only the holder of the output's lock may."""
+    pattern = re.compile(re.escape(f".{target.name}.draft-") + r".+-\d{1,9}-[0-9a-f]{8}")
+    for entry in target.parent.iterdir():
+        if pattern.fullmatch(entry.name):
+            remove(entry)
+
+
 def place(draft: Path, target: Path, force: bool) -> None:
     """Flush the draft to disk and move it to the target, as a zip if the name says so."""
     if target.suffix.lower() == ".zip" and not target.is_dir():
@@ -144,6 +152,10 @@ def _retire(old: Path, target: Path) -> None:
     doomed = draft_path(target)
     os.rename(old, doomed)
     remove(doomed)
+
+
+def holds_something(target: Path) -> bool:
+    return not _is_free(target) or previous(target).exists()
 
 
 def _is_free(target: Path) -> bool:

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from setcorr.store.cells import Axis, Cells, CellSource, Rows
 from setcorr.store.layout import HISTORY, MEANINGS, Layout
+from setcorr.store.locking import claim
 from setcorr.store.plain import plain
 from setcorr.store.reading import Store, chunk_regions
 from setcorr.store.record import EngineState, Record, Sweep
-from setcorr.store.writing import CHUNK_BYTES, Array, Draft, chunk_shape
+from setcorr.store.writing import CHUNK_BYTES, Draft, chunk_shape
 
 if TYPE_CHECKING:
     from setcorr.model.model import Model
@@ -35,10 +36,13 @@ def write_set(
     force: bool = False,
 ) -> None:
     """Write a set from one process, unpacking one chunk at a time."""
-    with Draft.create(path, force) as draft:
+    with claim(path, force), Draft.create(path, force) as draft:
         for region in declare_cells(draft, model, cells):
             write_cells(draft, cells, region)
-        commit_set(draft, model, cells, record, summary, engine)
+        if engine is not None:
+            for name, region in declare_engine(draft, engine):
+                write_engine(draft, engine, name, region)
+        commit_set(draft, model, cells, record, summary, engine is not None)
 
 
 def declare_cells(draft: Draft, model: "Model", cells: CellSource) -> list[Region]:
@@ -68,25 +72,36 @@ def write_cells(draft: Draft, cells: Cells, region: Region) -> None:
         draft.write(name, region, getattr(cells, name)[region])
 
 
+def declare_engine(draft: Draft, engine: EngineState) -> list[tuple[str, Region]]:
+    """Declare the solver's working set. Returns each chunk's array and region."""
+    # As text, because strict JSON has no infinity and a resumed run needs every bit.
+    draft.group("engine", {"json": json.dumps(plain(engine.attributes, strict=False))})
+    regions = []
+    for name, values in engine.arrays.items():
+        dimensions = tuple(f"{name}_{axis}" for axis in range(values.ndim))
+        chunks = chunk_shape(values.shape, CHUNK_BYTES // max(values.itemsize, 1))
+        draft.declare(f"engine/{name}", dimensions, values.shape, values.dtype, chunks)
+        regions += [(name, region) for _, region in chunk_regions(values.shape, chunks)]
+    return regions
+
+
+def write_engine(draft: Draft, engine: EngineState, name: str, region: Region) -> None:
+    draft.write(f"engine/{name}", region, np.asarray(engine.arrays[name][region]))
+
+
 def commit_set(
     draft: Draft,
     model: "Model",
     cells: CellSource,
     record: Record,
     summary: Mapping[str, Any],
-    engine: EngineState | None = None,
+    has_engine: bool = False,
 ) -> None:
     """Add the small arrays and the attributes, and put the store in its place."""
     layout = Layout(model, cells)
     for name, array in (layout.coordinates() | layout.history(record)).items():
         draft.put(name, array)
-    if engine is not None:
-        # As text, because strict JSON has no infinity and a resumed run needs every bit.
-        draft.group("engine", {"json": json.dumps(plain(engine.attributes, strict=False))})
-        for name, values in engine.arrays.items():
-            dimensions = tuple(f"{name}_{axis}" for axis in range(np.ndim(values)))
-            draft.put(f"engine/{name}", Array(dimensions, values))
-    attributes = layout.attributes(record, summary) | {"has_engine": engine is not None}
+    attributes = layout.attributes(record, summary) | {"has_engine": has_engine}
     draft.commit("set", attributes)
 
 

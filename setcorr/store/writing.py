@@ -16,6 +16,7 @@ import setcorr
 from setcorr.errors import SetcorrError
 from setcorr.store import placing
 from setcorr.store.files import FORMAT_VERSION, MARK
+from setcorr.store.locking import claim
 from setcorr.store.plain import plain
 from setcorr.store.reading import chunk_regions
 
@@ -38,7 +39,7 @@ def write_store(
     force: bool = False,
 ) -> None:
     """Write a store at once. With `model.fields` as attribute "model", `Store.model` works."""
-    with Draft.create(path, force) as draft:
+    with claim(path, force), Draft.create(path, force) as draft:
         for name, array in arrays.items():
             draft.put(name, array)
         draft.commit(kind, attributes)

@@ -1,7 +1,9 @@
 """`setcorr solve`."""
 
 import re
+import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -16,26 +18,45 @@ from setcorr.cli.options import (
 from setcorr.cli.output import note, print_json, say
 from setcorr.cli.progress import showing_progress
 from setcorr.errors import InputError
+from setcorr.parallel.signals import catching_signals
 
-_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+if TYPE_CHECKING:
+    from setcorr.sets.driver import Ending
+
+# EX_TEMPFAIL of sysexits.h: try again later.
+STOPPED = 75
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def _duration(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
-    if match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([smhd]?)", text.strip().lower()):
-        return float(match[1]) * _SECONDS[match[2]]
-    raise InputError(f"--time-limit {text} is not a duration. Write it like 90s, 30m or 2h.")
+    written, part = text.strip().lower(), r"(\d+\.?\d*|\.\d+)\s*(min|[smhd]|$)\s*"
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", written):
+        written = "{}d{}h{}m{}s".format(*clock.groups("0"))
+    seconds = sum(float(number) * _SECONDS[unit] for number, unit in re.findall(part, written))
+    if re.sub(part, "", written) or not seconds:
+        raise InputError(
+            f"{parameter.opts[0]} {text} is not a duration above zero. "
+            "Write it like 90s, 30m, 2h or 11:50:00."
+        )
+    return seconds
 
 
 @click.command("solve")
 @model_argument
-@output_option("The store to write, such as growth.zarr.")
+@output_option("The store to write, such as growth.zarr.", required=False)
 @set_option
 @grid_option
 @click.option("--width", type=float, help="Refine until no piece has a larger relative width.")
 @click.option("--upright", is_flag=True, help="Keep the declared bounds as every window, untilted.")
-@click.option("--threads", type=int, help="By default all cores, or one for each rank.")
+@click.option("--start", type=click.Path(path_type=Path), help="A set of this model to begin from.")
+@click.option("--resume", is_flag=True, help="Go on from the output, if it exists.")
+@click.option(
+    "--checkpoint-every", callback=_duration, default="10m", show_default=True, metavar="TIME"
+)
+@click.option("--dry-run", is_flag=True, help="Estimate memory and time, and write nothing.")
+@click.option("--threads", type=int, help="By default all the cores that a rank has to itself.")
 @click.option("--time-limit", callback=_duration, metavar="TIME", help="Stop after, say, 2h.")
 @click.option("--max-sweeps", type=int, help="Stop after this many sweeps.")
 @click.option("--quiet", is_flag=True, help="Show no progress.")
@@ -43,41 +64,73 @@ def _duration(context: click.Context, parameter: click.Parameter, text: str | No
 @json_option
 def command(
     source: str,
-    output: Path,
+    output: Path | None,
     parameters: dict[str, float | str],
     grid: dict[str, int],
     width: float | None,
     upright: bool,
+    start: Path | None,
+    resume: bool,
+    checkpoint_every: float,
+    dry_run: bool,
     threads: int | None,
     time_limit: float | None,
     max_sweeps: int | None,
     quiet: bool,
     force: bool,
     as_json: bool,
-) -> None:
-    """Compute the set of all equilibria of a model, and save it."""
-    from setcorr.economies.catalogue import load_model
-    from setcorr.parallel.team import Team
-    from setcorr.store.placing import check_output
+) -> int:
+    """Compute the set of all equilibria of a model, and save it.
 
-    model, team = load_model(source, parameters), Team(threads)
-    team.on_leader(lambda: check_output(output, force))
-    from setcorr.sets.solve import solve
+    SIGTERM, SIGUSR1, Ctrl-C and --time-limit save a checkpoint, and exit with code 75.
+    """
+    if output is None and not dry_run:
+        raise click.UsageError("Missing option '-o' / '--output'.", click.get_current_context())
+    began = time.monotonic()
+    with catching_signals(not dry_run) as signals:
+        from setcorr.economies.catalogue import load_model
+        from setcorr.parallel.team import Team
 
-    with showing_progress(model.name, team.leads and not quiet) as progress:
-        result = solve(
-            model,
-            grid,
-            width=width,
-            upright=upright,
-            threads=threads,
-            time_limit=time_limit,
-            max_sweeps=max_sweeps,
-            progress=progress,
-        )
-    result.save(output, force)
-    if as_json:
-        print_json(result.summary().as_dict())
-    else:
-        say(str(result.summary()))
-    note(f"Saved to {output}")
+        model, team = load_model(source, parameters), Team(threads)
+        from setcorr.sets.driver import Conduct, drive
+        from setcorr.sets.estimate import estimate
+        from setcorr.sets.grid import Grid
+        from setcorr.sets.job import Job, Settings
+
+        cells = Grid.of(model, grid).cells
+        if dry_run:
+            found = estimate(Job.begin(model, Settings(cells, None, upright), team, check=False))
+            print_json(found) if as_json else say(str(found))
+            if width is not None:
+                note("This is for the grid as given; --width may go on to finer ones.")
+            return 0
+        with showing_progress(model.name, team.leads and not quiet) as progress:
+            conduct = Conduct(
+                output=output,
+                force=force,
+                resume=resume,
+                start=start,
+                checkpoint_every=checkpoint_every,
+                time_limit=time_limit,
+                max_sweeps=max_sweeps,
+                progress=progress,
+                signals=signals,
+                began=began,
+            )
+            ending = drive(model, Settings(cells, width, upright), conduct, team)
+        if team.leads:
+            _report(ending, str(output), as_json)
+        # A launcher may end every rank as soon as one exits with a code other than 0.
+        team.gather(None)
+    return STOPPED if ending.stopped else 0
+
+
+def _report(ending: "Ending", output: str, as_json: bool) -> None:
+    summary = ending.result.summary()
+    print_json(summary.as_dict()) if as_json else say(str(summary))
+    if not ending.stopped:
+        note(f"Saved to {output}")
+        return
+    note(f"Checkpoint saved to {output}. To go on, run the same command with --resume.")
+    if ending.sweeps == 0:
+        note("No sweep was completed in this run: give the next one more time, or more ranks.")

@@ -1,0 +1,80 @@
+"""What the environment says about the launcher and the machine. Importing this costs nothing."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from setcorr.errors import InputError
+
+# Slurm's come last, since an mpirun inside a job starts its helpers with srun.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
+_GROUPS = Path("/sys/fs/cgroup")
+
+
+def announced_size() -> tuple[str, int] | None:
+    """The variable in which a launcher gave the number of processes, and that number."""
+    sizes = ((key, os.environ.get(key, "")) for key in _SIZES)
+    return next(((key, int(text)) for key, text in sizes if text.isdecimal()), None)
+
+
+def is_launched() -> bool:
+    """Whether this process may be one of several that share a job."""
+    if os.environ.get("SETCORR_MPI") == "0":
+        return False
+    announced = announced_size()
+    return announced[1] > 1 if announced else any(key in os.environ for key in _RANKS[:-1])
+
+
+def speaks() -> bool:
+    """Whether this is the process that prints. It is known even when MPI cannot start."""
+    rank = next((os.environ[key] for key in _RANKS if key in os.environ), "0")
+    return rank == "0" or not is_launched()
+
+
+def setting(name: str) -> int | None:
+    """A positive whole number from the environment."""
+    text = os.environ.get(name, "").strip()
+    if text and not (text.isdecimal() and int(text) > 0):
+        raise InputError(f"{name} is '{text}'. Set it to a whole number, 1 or more, or unset it.")
+    return int(text) if text else None
+
+
+def allowed_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+def own_cores(neighbours: list[set[int]]) -> int:
+    """This rank's share of its cores, given the cores of each rank on its machine."""
+    share = sum(1 / sum(core in cores for cores in neighbours) for core in allowed_cores())
+    quotas = [int(q[0]) / int(q[1]) for q in _group_limits("cpu.max") if q[0].isdecimal()]
+    share = min(share, min(quotas, default=math.inf) / len(neighbours))
+    share = min(share, setting("SLURM_CPUS_PER_TASK") or math.inf)
+    return setting("SETCORR_CORES") or max(int(share + 1e-9), 1)
+
+
+def memory_bytes() -> float:
+    """The memory of this machine, or the part that a scheduler or a container grants."""
+    if megabytes := setting("SETCORR_MEMORY_MB"):
+        return megabytes * 2.0**20
+    limits = _group_limits("memory.max") + _group_limits("memory.limit_in_bytes", "memory")
+    granted = [float(limit[0]) for limit in limits if limit[0].isdecimal()]
+    with suppress(AttributeError, ValueError, OSError):
+        granted.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(granted, default=math.inf)
+
+
+def _group_limits(file: str, controller: str = "") -> list[list[str]]:
+    """The words of a file in this process's control group and in those above it."""
+    limits = []
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            for group in [Path(name), *Path(name).parents] if controllers == controller else []:
+                with suppress(OSError):
+                    place = _GROUPS / controller / group.relative_to("/") / file
+                    limits.append(place.read_text().split())
+    return [words for words in limits if words]

@@ -1,0 +1,129 @@
+"""What the ranks of a node share: arrays in MPI windows, and a queue of tasks."""
+
+import math
+import os
+import shutil
+import threading
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from setcorr.errors import SetcorrError
+from setcorr.parallel.world import World
+
+_SMALLEST_WINDOW, _WORTH_FREEING = 1 << 16, 1 << 20
+_SHARED_MEMORY = "/dev/shm"
+# MPI counts in 32 bits, so longer messages go in parts.
+LONGEST_MESSAGE = 1 << 30
+
+
+@dataclass
+class _Window:
+    handle: Any
+    size: int
+    user: Callable[[], object] = lambda: None  # the array over it, while that lives
+
+
+class Node:
+    """Every method but `next_task` must be called by all of the node's ranks."""
+
+    def __init__(self, world: World) -> None:
+        self._world, self._ranks = world, world.node
+        self._windows: list[_Window] = []
+        self._lock, self._turn = threading.Lock(), 0
+        self._counters = self._allocate(16)
+        self._counters.Lock_all()
+        self._counts = np.frombuffer(self._counters.Shared_query(0)[0], np.int64, 2)
+        if self._ranks.rank == 0:
+            self._counts[:] = 0
+        self.meet()
+
+    def meet(self) -> None:
+        """Wait for the node's ranks; what each wrote is then seen by all."""
+        self.fence()
+        self._world.wait(self._ranks.Ibarrier())
+        self.fence()
+
+    def fence(self) -> None:
+        self._counters.Sync()
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        """One array for the node. Its window is used again once every rank has dropped it."""
+        count = math.prod(shape)
+        window = self._window_for(max(count * np.dtype(dtype).itemsize, _SMALLEST_WINDOW))
+        flat = np.frombuffer(window.handle.Shared_query(0)[0], dtype, count)
+        window.user = weakref.ref(flat)  # every view keeps `flat` alive, as its base
+        return flat.reshape(shape)
+
+    def holds(self, array: NDArray[Any]) -> bool:
+        return array.base is not None and any(w.user() is array.base for w in self._windows)
+
+    def next_task(self) -> int:
+        """0, 1, 2 and so on, each to one caller on the node."""
+        one, taken = np.ones(1, np.int64), np.empty(1, np.int64)
+        with self._lock:
+            self._counters.Fetch_and_op(one, taken, 0, 8 * self._turn)
+            self._counters.Flush(0)
+        return int(taken[0])
+
+    def restart_tasks(self) -> None:
+        """Call once all ranks have finished taking. Counters alternate, so none need wait."""
+        if self._ranks.rank == 0:
+            self._counts[self._turn] = 0
+        self._turn = 1 - self._turn
+
+    def _window_for(self, size: int) -> _Window:
+        idle = np.array([window.user() is None for window in self._windows] + [True], np.uint8)
+        mpi = self._world.mpi
+        self._world.wait(self._ranks.Iallreduce(mpi.IN_PLACE, idle, mpi.MIN))
+        spare = [window for window, free in zip(self._windows, idle, strict=False) if free]
+        for window in spare:
+            if size <= window.size <= max(1.25 * size, _WORTH_FREEING):
+                return window
+        for window in spare:
+            if window.size > _WORTH_FREEING or window.size < size:
+                window.handle.Free()
+                self._windows.remove(window)
+        self._require_room(size)
+        self._windows.append(_Window(self._allocate(size), size))
+        return self._windows[-1]
+
+    def _allocate(self, size: int) -> Any:
+        mine = size if self._ranks.rank == 0 else 0
+        return self._world.mpi.Win.Allocate_shared(mine, 1, comm=self._ranks)
+
+    def _require_room(self, size: int) -> None:
+        """A window that outgrows its file system would end in a bus error."""
+        shared = self._ranks.size > 1 and os.path.isdir(_SHARED_MEMORY)
+        if shared and self._ranks.bcast(shutil.disk_usage(_SHARED_MEMORY).free) < size:
+            raise SetcorrError(
+                f"{_SHARED_MEMORY} has no room for {size / 2**20:,.0f} MiB more of the set. "
+                "Enlarge it (in Docker, with --shm-size), or run one rank a node, with threads."
+            )
+
+
+@cache
+def node_of(world: World) -> Node:
+    return Node(world)
+
+
+def join(world: World, ranks: Any, mine: NDArray[Any]) -> NDArray[Any]:
+    """The arrays of a communicator's ranks end to end along their first axis, however long."""
+    lengths = np.empty(ranks.size, np.int64)
+    world.wait(ranks.Iallgather(np.array([len(mine)], np.int64), lengths))
+    whole = np.empty((lengths.sum(), *mine.shape[1:]), mine.dtype)
+    sizes = lengths * (mine.itemsize * math.prod(mine.shape[1:]))
+    starts, received = np.cumsum(sizes) - sizes, whole.reshape(-1).view(np.uint8)
+    sent = np.ascontiguousarray(mine).reshape(-1).view(np.uint8)
+    for first in range(0, len(received), LONGEST_MESSAGE):
+        part = received[first : first + LONGEST_MESSAGE]
+        begins, ends = (np.clip(at - first, 0, len(part)) for at in (starts, starts + sizes))
+        skipped = max(first - starts[ranks.rank], 0)
+        own = sent[skipped : skipped + (ends - begins)[ranks.rank]]
+        world.wait(ranks.Iallgatherv(own, (part, ((ends - begins).tolist(), begins.tolist()))))
+    return whole

@@ -1,0 +1,180 @@
+"""A job's whole state between two sweeps: saving it, resuming from it, and seeding another."""
+
+import dataclasses
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from setcorr.errors import InputError
+from setcorr.model.model import Model
+from setcorr.parallel.team import Team
+from setcorr.sets.cover import ARRAYS, Cover
+from setcorr.sets.grid import Grid
+from setcorr.sets.job import Job, Settings, Verdict
+from setcorr.sets.result import Result
+from setcorr.sets.run import Plan
+from setcorr.store.plain import plain
+from setcorr.store.record import EngineState
+from setcorr.store.sets import commit_set, declare_cells, declare_engine, write_cells, write_engine
+from setcorr.store.writing import Draft
+
+# These fields of a model do not bear on its set; its grid is compared as a setting.
+_LABELS = ("name", "description", "grid")
+_MOST_NAMED = 3
+
+
+def result_of(job: Job, verdict: Verdict) -> Result:
+    """The set as it stands, with all that a later job needs to go on from it."""
+    run = job.run
+    state = {
+        "cells": run.cover.grid.cells,
+        "strides": list(run.cover.grid.strides),
+        "plan": dataclasses.asdict(run.plan),
+        "widths": list(job.widths),
+        "finished": job.verdict is not None,
+    }
+    engine = EngineState({name: getattr(run.cover, name) for name in ARRAYS}, state)
+    return Result(run.problem.model, job.cells(), job.record(verdict), engine)
+
+
+def save(result: Result, path: Path, force: bool, team: Team) -> None:
+    """Write a store, whole or not at all. Every rank writes its own chunks."""
+    model, cells, engine = result.model, result.cells, result.engine or EngineState()
+    draft = team.on_leader(lambda: Draft.create(path, force))
+
+    def declare() -> tuple[Draft, list[Any], list[Any]]:
+        return draft, declare_cells(draft, model, cells), declare_engine(draft, engine)
+
+    def write() -> None:
+        for region in regions[team.rank :: team.size]:
+            write_cells(draft, cells, region)
+        # From the other end, so that few chunks still spread over the ranks.
+        for name, region in parts[team.size - 1 - team.rank :: team.size]:
+            write_engine(draft, engine, name, region)
+
+    def commit() -> None:
+        commit_set(draft, model, cells, result.record, result.summary().as_dict(), True)
+
+    try:
+        draft, regions, parts = team.on_leader(declare)
+        team.on_each(write)
+        team.on_leader(commit)
+    finally:
+        if team.leads:
+            draft.discard()
+
+
+def check_resumable(stored: Result, name: str, model: Model, settings: Settings) -> None:
+    remedy = "Repeat the first command, or start afresh with another output or --force."
+    _require_same(f"cannot resume {name}", stored.model_fields, model, remedy)
+    if found := list(_differences("", stored.record.settings, plain(settings))):
+        raise InputError(f"cannot resume {name}: {_listed(found)}. {remedy}")
+
+
+def resume(job: Job, stored: Result, name: str) -> None:
+    """Put a fresh job where the stored one stood."""
+    run = job.run
+    run.cover, state = _load(job, stored, name)
+    if set(state["plan"]) != {field.name for field in dataclasses.fields(Plan)}:
+        raise InputError(
+            f"cannot resume {name}: another version of setcorr wrote it. Use that version, "
+            "or give it as --start to a run with another output."
+        )
+    run.plan, job.widths = Plan(**state["plan"]), state["widths"]
+    run.history.extend(stored.record.history)
+    job.started -= stored.record.seconds
+    if state["finished"]:
+        job.verdict = stored.record.status, stored.record.reason
+
+
+def seed(job: Job, stored: Result, name: str) -> None:
+    """Let a fresh job begin from a set of the same model, which holds all of its equilibria."""
+    run, refusal = job.run, f"cannot start from {name}"
+    remedy = "Another model's set may lack this one's equilibria: solve without --start."
+    _require_same(refusal, stored.model_fields, run.problem.model, remedy)
+    theirs = [axis.name for axis in stored.states + stored.variables]
+    if theirs != list(job.settings.grid):
+        raise InputError(
+            f"{refusal}: its axes are {', '.join(theirs)}, but this run's are "
+            f"{', '.join(job.settings.grid)}. Name the same axes in the grid."
+        )
+    if stored.record.settings.get("upright") != job.settings.upright:
+        raise InputError(
+            f"{refusal}: only one of the two runs is upright. Make both so, or neither."
+        )
+    cover, grid = _load(job, stored, name)[0], run.cover.grid
+    while not grid.is_final and grid.size <= cover.grid.size:
+        grid = grid.finer()
+    run.move_to(cover.on(grid, run.team))
+
+
+def _load(job: Job, stored: Result, name: str) -> tuple[Cover, dict[str, Any]]:
+    """One rank of each node reads the working set, into memory that its ranks share."""
+    team, fresh = job.run.team, job.run.cover
+
+    def read() -> tuple[dict[str, Any], list[tuple[int, ...]]] | None:
+        if team.node_rank:
+            return None
+        if stored.engine is None or set(stored.engine.arrays) != set(ARRAYS):
+            raise InputError(f"{name} lacks the solver's working set. Solve from the beginning.")
+        return stored.engine.attributes, [stored.engine.arrays[key].shape for key in ARRAYS]
+
+    state, shapes = next(filter(None, team.on_each(read)))
+    arrays = {}
+    for key, shape in zip(ARRAYS, shapes, strict=True):
+        arrays[key] = team.empty(shape, getattr(fresh, key).dtype)
+        if team.node_rank == 0 and stored.engine:
+            arrays[key][...] = stored.engine.arrays[key]
+    team.meet()
+    grid = Grid.of(job.run.problem.model, state["cells"])
+    cover = Cover(
+        dataclasses.replace(grid, strides=tuple(state["strides"])), fresh.shocks, **arrays
+    )
+    # The kernels check no index.
+    if not _is_like(cover, fresh):
+        raise InputError(f"the working set of {name} does not fit its model. Solve afresh.")
+    return cover, state
+
+
+def _is_like(cover: Cover, fresh: Cover) -> bool:
+    pieces, cell = len(cover), cover.cell
+    return bool(
+        cover.lower.shape == cover.upper.shape == (pieces, fresh.lower.shape[1])
+        and cover.faces.shape == (pieces, len(cover.directions), fresh.states + 1)
+        and cover.directions[: len(fresh.directions)].tolist() == fresh.directions.tolist()
+        and (cell[:-1] <= cell[1:]).all()
+        and (pieces == 0 or 0 <= cell[0] <= cell[-1] < cover.shocks * cover.grid.size)
+    )
+
+
+def _require_same(refusal: str, fields: Mapping[str, Any], model: Model, remedy: str) -> None:
+    theirs, ours = (
+        {key: value for key, value in plain(side).items() if key not in _LABELS}
+        for side in (fields, model.fields)
+    )
+    found = list(_differences("", theirs, ours))
+    # The order of names fixes the layout of the arrays, and that of conditions the rounding.
+    for table in ("states", "variables", "definitions", "equations"):
+        if not found and list(theirs.get(table, ())) != list(ours.get(table, ())):
+            found.append(f"its {table} are in another order")
+    if found:
+        raise InputError(f"{refusal}: {_listed(found)}. {remedy}")
+
+
+def _differences(place: str, stored: Any, given: Any) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(given, dict):
+        for key in stored | given:
+            yield from _differences(f"{place}.{key}".lstrip("."), stored.get(key), given.get(key))
+    elif stored != given:
+        yield f"{place} is {_brief(stored)} there and {_brief(given)} here"
+
+
+def _brief(value: Any) -> str:
+    text = "absent" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def _listed(differences: list[str]) -> str:
+    more = len(differences) - _MOST_NAMED
+    return "; ".join(differences[:_MOST_NAMED]) + (f"; and {more} more differ" if more > 0 else "")

@@ -1,0 +1,165 @@
+"""Drive a job to its verdict or to a stop, keeping a checkpoint on the way."""
+
+import math
+import numbers
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from setcorr.errors import InputError
+from setcorr.kernels.environment import require_standard_arithmetic
+from setcorr.model.model import Model
+from setcorr.parallel.team import Stopped, Team
+from setcorr.sets import checkpoint
+from setcorr.sets.job import Job, Settings, Verdict
+from setcorr.sets.result import Result
+from setcorr.store.locking import claim
+from setcorr.store.placing import holds_something
+from setcorr.store.reading import Store
+from setcorr.store.record import Sweep
+
+CHECKPOINT_SECONDS = 600.0
+_VALID = "The set is valid, but wider than it could be."
+Place = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """How a job is run. Apart from `start`, none of it bears on the final set."""
+
+    output: Place | None = None
+    force: bool = False
+    resume: bool = False
+    start: Result | Place | None = None
+    checkpoint_every: float = CHECKPOINT_SECONDS
+    time_limit: float | None = None
+    max_sweeps: int | None = None
+    progress: Callable[[int, Sweep], None] | None = None
+    signals: list[str] = field(default_factory=list)  # grows as they arrive
+    began: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        for name in ("checkpoint_every", "time_limit", "max_sweeps"):
+            require_positive(name, getattr(self, name))
+        if self.resume and self.output is None:
+            raise InputError("resume needs the output to go on from. Give output too.")
+        if self.resume and self.force:
+            raise InputError("--resume keeps the output and --force replaces it. Give one of them.")
+
+    def should_stop(self) -> bool:
+        return bool(self.signals) or time.monotonic() - self.began > (self.time_limit or math.inf)
+
+
+class Ending(NamedTuple):
+    result: Result
+    stopped: bool = False  # by a signal or the time limit
+    sweeps: int = 0  # made by this job, not by those that it resumed
+
+
+def require_positive(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{name} is {value!r}. Give a positive number.")
+
+
+def drive(model: Model, settings: Settings, conduct: Conduct, team: Team) -> Ending:
+    require_positive("width", settings.width)
+    require_standard_arithmetic()
+    with ExitStack() as held:
+        target, exists = team.on_leader(lambda: _claim(conduct, held))
+        team.should_stop = conduct.should_stop
+        job = _prepare(
+            model, settings, conduct, team, target if conduct.resume and exists else None
+        )
+        if job.verdict is not None:
+            return Ending(checkpoint.result_of(job, job.verdict))
+        return _Driver(job, conduct, target, exists).run()
+
+
+def _claim(conduct: Conduct, held: ExitStack) -> tuple[Path | None, bool]:
+    if conduct.output is None:
+        return None, False
+    target = held.enter_context(claim(conduct.output, conduct.force or conduct.resume))
+    return target, holds_something(target)
+
+
+def _prepare(
+    model: Model, settings: Settings, conduct: Conduct, team: Team, resumed: Path | None
+) -> Job:
+    if resumed is not None:
+        name = str(conduct.output)
+        stored = _open(name, team)
+        checkpoint.check_resumable(stored, name, model, settings)
+        team.on_leader(lambda: Store(name).verify())
+        job = Job.begin(model, settings, team)
+        checkpoint.resume(job, stored, name)
+        return job
+    job = Job.begin(model, settings, team)
+    if isinstance(conduct.start, Result):
+        checkpoint.seed(job, conduct.start, "that result")
+    elif conduct.start is not None:
+        checkpoint.seed(job, _open(conduct.start, team), str(conduct.start))
+    return job
+
+
+def _open(path: Place, team: Team) -> Result:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"start is {path!r}. Give a result of solve, or the path of its store.")
+    opened: list[Result] = []
+    team.on_each(lambda: opened.append(Result.open(path)))
+    return opened[0]
+
+
+@dataclass
+class _Driver:
+    job: Job
+    conduct: Conduct
+    target: Path | None
+    replaces: bool
+    saved_at: float = field(default_factory=time.monotonic)
+
+    def run(self) -> Ending:
+        history, stopped = self.job.run.history, False
+        earlier = len(history)
+        try:
+            verdict = self._sweep_on()
+        except Stopped:
+            verdict, stopped = self._why_stopped(), True
+        return Ending(self._keep(verdict), stopped, len(history) - earlier)
+
+    def _sweep_on(self) -> Verdict:
+        job, conduct, run = self.job, self.conduct, self.job.run
+        checked = None
+        while job.verdict is None:
+            made = len(run.history)
+            if conduct.max_sweeps is not None and made >= conduct.max_sweeps:
+                return "limit", f"The limit of {conduct.max_sweeps} sweeps was reached. {_VALID}"
+            if run.cover.grid is not checked and (lack := job.shortage()):
+                return "limit", f"The next sweep {lack}: resume on more nodes. {_VALID}"
+            checked = run.cover.grid
+            (due,) = run.team.total(time.monotonic() > self.saved_at + conduct.checkpoint_every)
+            if due and self.target:
+                self._keep(
+                    ("running", f"This is a checkpoint of a run that had not ended. {_VALID}")
+                )
+            job.advance()
+            if conduct.progress is not None and len(run.history) > made:
+                conduct.progress(len(run.history), run.history[-1])
+        return job.verdict
+
+    def _why_stopped(self) -> Verdict:
+        names = [name for names in self.job.run.team.gather(self.conduct.signals) for name in names]
+        if names:
+            return "interrupted", f"The run was stopped by {names[0]}. {_VALID}"
+        return "limit", f"The time limit of {self.conduct.time_limit:g} s was reached. {_VALID}"
+
+    def _keep(self, verdict: Verdict) -> Result:
+        result, team = checkpoint.result_of(self.job, verdict), self.job.run.team
+        if self.target:
+            checkpoint.save(result, self.target, self.replaces, team)
+            self.replaces, self.saved_at = True, time.monotonic()
+        team.gather(None)  # no rank leaves while another node is still at work
+        return result
