@@ -45,12 +45,14 @@ class Tilted(NamedTuple):
     @classmethod
     def of(cls, boxes: Boxes) -> "Tilted":
         patch = boxes.patch
-        by_cell = (patch.shocks, patch.left, patch.right, patch.centres)
-        shock, left, right, centre = (array[boxes.row] for array in by_cell)
-        return cls(shock, left, right, centre, boxes.lower, boxes.upper, boxes.slope)
+        by_cell = (patch.left, patch.right, patch.centres)
+        left, right, centre = (array[boxes.row] for array in by_cell)
+        return cls(
+            patch.shocks[boxes.row], left, right, centre, boxes.lower, boxes.upper, boxes.slope
+        )
 
     def take(self, chosen: Integers) -> "Tilted":
-        return Tilted(*(array[chosen] for array in self))
+        return Tilted(self.shock[chosen], *(array[chosen] for array in self[1:]))
 
     def within(self, left: Floats, right: Floats) -> "Tilted":
         return self._replace(left=np.maximum(self.left, left), right=np.minimum(self.right, right))
@@ -66,7 +68,7 @@ class Tilted(NamedTuple):
 
 
 class BoxTree:
-    """Hulls of neighbouring boxes. Node k has the children 2k and 2k + 1, and box i is `size + i`."""
+    """Hulls of neighbouring boxes. Node k's children are 2k and 2k + 1; box i is `size + i`."""
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.depth = max(len(lower) - 1, 0).bit_length()
@@ -155,7 +157,7 @@ class Atlas:
         return BoxTree(*(with_shock(self.pieces.shock, ends) for ends in self.pieces.upright()))
 
     def clip(self, shock: int, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Boxes over the axes, shrunk around what they hold of the set; lower > upper if nothing."""
+        """Boxes over the axes, shrunk around their part of the set; lower > upper if none."""
         tree, states = self._tree, len(self.states)
         least, most = np.full_like(lower, np.inf), np.full_like(upper, -np.inf)
         for query, node in tree.meeting(with_shock(shock, lower), with_shock(shock, upper)):

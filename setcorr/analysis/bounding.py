@@ -132,6 +132,11 @@ class Lineariser:
         return Linear(*middle_and_radius(*ends), slopes[0], slopes[1], smooth)
 
 
+def nonempty(lower: Floats, upper: Floats, axis: int | tuple[int, ...] = 1) -> Flags:
+    """By box, whether no lower end passes its upper end."""
+    return np.asarray((lower <= upper).all(axis=axis))
+
+
 def middle_and_radius(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     with np.errstate(invalid="ignore"):
         middle = 0.5 * lower + 0.5 * upper
@@ -167,4 +172,4 @@ def _near_inverse(matrices: Floats, reach: Floats) -> Floats:
     size = np.abs(scaled).sum(axis=2, keepdims=True) + 1e-150
     scaled = np.nan_to_num(scaled / size)
     gram = scaled @ scaled.transpose(0, 2, 1) + 1e-13 * np.eye(matrices.shape[1])
-    return (np.linalg.solve(gram, scaled) / size).transpose(0, 2, 1) * reach[..., None]
+    return np.asarray((np.linalg.solve(gram, scaled) / size).mT * reach[..., None], np.float64)

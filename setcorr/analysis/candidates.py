@@ -15,7 +15,7 @@ from setcorr.model.tape import Floats, Integers
 from setcorr.sets.query import as_numbers, shock_numbers
 from setcorr.store.layout import shock_values
 
-_SHORT = 3  # significant digits: a state written this briefly is a chosen point, not a rounded one
+_SHORT = 3  # significant digits
 _BOOKKEEPING = ("period", "date", "cycle", "kind", "t", "time", "index")
 _LEADS = ("(+1)", "(1)", "'", "[t+1]", "(t+1)")
 
@@ -102,13 +102,13 @@ def _arrays(source: Any, names: list[str]) -> tuple[dict[str, Floats], dict[str,
 def _printing_errors(
     table: Table, values: dict[str, Floats], states: list[str]
 ) -> dict[str, Floats]:
-    """Half a unit in the last digit. Writers drop final zeros, so a column's longest number counts."""
+    """Half a unit in the last digit. Final zeros get dropped, so a column's longest counts."""
     shown = {name: _digits(table.cells[name], column) for name, column in values.items()}
     most = max((significant for significant, _ in shown.values()), default=0)
     doubt = {}
     for name, (significant, last) in shown.items():
         size = np.abs(values[name])
-        if name in states and significant <= _SHORT and most > significant + 1:
+        if name in states and _chosen(table.cells[name], size, significant, most):
             significant, last = most, last - (most - significant)
         with np.errstate(divide="ignore"):
             place = np.maximum(
@@ -117,6 +117,16 @@ def _printing_errors(
         exact = np.array(["/" in cell for cell in table.cells[name]])
         doubt[name] = np.where(exact, 0, 0.5 * 10.0**place)
     return doubt
+
+
+def _chosen(cells: list[str], values: Floats, significant: int, most: int) -> bool:
+    """Whether states are points that someone chose, such as k = 38, and not rounded ones."""
+    if significant > _SHORT:
+        return False
+    if (values == np.floor(values)).all():
+        return most >= significant + 2
+    padded = any(re.search(r"[.,]\d+0\b", cell) for cell in cells)
+    return most >= significant + 5 and not padded
 
 
 def _floor(table: Table, name: str, last: int) -> int:

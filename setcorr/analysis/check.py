@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from setcorr.analysis.atlas import SetOrStore, Tilted, as_set
-from setcorr.analysis.bounding import Flags
+from setcorr.analysis.bounding import Flags, nonempty
 from setcorr.analysis.candidates import Candidate, read_candidate
 from setcorr.analysis.moments import aligned
 from setcorr.analysis.path import new_file
@@ -30,6 +30,7 @@ from setcorr.store.cells import patches
 _ROUNDING = 1e-14  # of a float that was computed, or read from decimal digits
 _PAIRS_AT_ONCE = 1 << 15
 _MOST_SHOWN = 20
+_BLUNT = 0.005  # of a state's range
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,6 +170,14 @@ def check(
     if table.ignored:
         message = f"the model has no {', '.join(table.ignored[:20])}; such columns are not tested."
         warnings.warn(message, SetcorrWarning, stacklevel=2)
+    for name, (lower, upper) in result.model.states.items():
+        if (doubt := table.doubt[name].max()) > _BLUNT * (upper - lower):
+            warnings.warn(
+                f"{name} has so few digits that it may be off by {doubt:g}, which blunts the test. "
+                "Write more digits, or ask for exact numbers (--exact).",
+                SetcorrWarning,
+                stacklevel=2,
+            )
     require_standard_arithmetic()
     return _Test(Setting(result), table, float(tolerance)).verdict()
 
@@ -197,6 +206,7 @@ class _Test:
             np.maximum(np.abs(self.values), floor),
             np.arange(len(every)) >= len(states),
         )
+        self.allowance = tolerance * size[:, forgiven]
         doubt = doubt + size * (_ROUNDING + tolerance * forgiven)
         self.low, self.high, self.floor = self.values - doubt, self.values + doubt, floor[forgiven]
         self.beyond = (self.high < least) | (self.low > most)
@@ -260,7 +270,7 @@ class _Test:
         atlas, axes = self.atlas, [*self.atlas.states, *self.atlas.variables]
         low, high = boxes.upright()
         low, high = np.maximum(low, atlas.least), np.minimum(high, atlas.most)
-        alive = (low <= high).all(axis=1)
+        alive = nonempty(low, high)
         lower = np.full((len(low), len(self.names)), -np.inf)
         upper, others = -lower, [k for k, name in enumerate(self.names) if name not in axes]
         for shock in np.unique(boxes.shock).tolist() if others else ():
@@ -284,6 +294,7 @@ class _Test:
         low, high = self.low[rows, states:], self.high[rows, states:]
         with np.errstate(all="ignore"):
             gap = np.fmax(np.fmax(lower - high, low - upper), 0)
+            gap += np.where(gap > 0, self.allowance[rows], 0)  # the tolerance only decides
             size = np.maximum(np.abs(np.clip(low, lower, upper)), self.floor)
             share = np.where(gap > 0, gap / np.where(size > 1e-290, size, gap), 0)
         at = np.arange(len(rows)), share.argmax(axis=1)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from setcorr.analysis.fitting import Choice, Fitter, Task
+from setcorr.analysis.foresight import Plan
 from setcorr.analysis.sites import Setting
 from setcorr.errors import InputError, suggestion
 from setcorr.model.period import Unknown
@@ -26,7 +27,6 @@ _PILOT_PERIODS, _PILOT_SEARCHES = 36, 3
 _THIN = 0.25  # of the declared range
 _NUDGE = 1e-7
 _MOST_REMEMBERED = 10_000
-_NONE = np.zeros(0, np.int64)
 
 
 class Position(NamedTuple):
@@ -54,6 +54,7 @@ class Chooser:
         self._found: dict[tuple[int, bytes], list[Choice]] = {}
         self._last: dict[int, Floats] = {}
         self.links = cache(self._link)
+        self._plans = cache(lambda shock: Plan(self.fitter, shock))
         self._origins = cache(self._origin)
 
     def position(self, point: Mapping[str, float] | None, shock: int, fill: bool) -> Position:
@@ -124,6 +125,32 @@ class Chooser:
         kept = zip(choices, changes, strict=True)
         return [choice for choice, change in kept if change <= 2 * least + 1e-12]
 
+    def steadied(self, position: Position, choice: Choice, keep: bool) -> Choice:
+        """A nearby choice that promises only points of the saddle path.
+
+        With `keep`, the position's variables stay as they are.
+        """
+        fitter, wanted = self.fitter(position.shock), choice.point.copy()
+        held = np.zeros(len(wanted), np.bool_)
+        for successor in fitter.conditions.successors:
+            there = self.after(position.shock, choice, successor)
+            if (values := self._plans(successor).steadied(there.values)) is None:
+                return choice
+            targets, sources = self.links(position.shock, successor)
+            wanted[sources], held[sources] = values[targets], True
+        fixed = np.flatnonzero(~np.isnan(position.values[: None if keep else self.states]))
+        found = fitter.fit(Task(wanted, fixed, np.flatnonzero(held), False), wanted)
+        return choice if found is None else choice._replace(point=found.point)
+
+    def clearance(self, shock: int, choice: Choice, most: int) -> int:
+        """How many cells, up to `most`, lie between tomorrow and the set's edge along each axis."""
+        cells = 1
+        while cells <= most and all(
+            site.surrounds(choice.point, cells) for site in self.fitter(shock).stage.tomorrow
+        ):
+            cells *= 2
+        return cells // 2
+
     def change(self, position: Position, choice: Choice) -> float:
         """The largest relative gap between a position's values and a choice's."""
         size = np.abs(position.values) + self.fitter(position.shock).floor[: len(self.names)]
@@ -193,7 +220,7 @@ class Chooser:
     def _centred(self, position: Position, sole: bool) -> list[Choice]:
         fitter, usual = self.fitter(position.shock), self._usual(position)
         task = self._task(position, np.arange(len(self.names)) < self.states, True)
-        found = fitter.fit(task._replace(wished=_NONE), usual) if sole else None
+        found = fitter.fit(task, usual) if sole else None
         choices = [found] if found else fitter.search(task, usual, None)
         if choices:
             self._last[position.shock] = choices[0].point

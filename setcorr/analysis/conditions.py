@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.analysis.bounding import Flags, Lineariser, Program, krawczyk
+from setcorr.analysis.bounding import Flags, Lineariser, Program, krawczyk, nonempty
 from setcorr.errors import ModelError
 from setcorr.model.model import Model
 from setcorr.model.period import Period, Row, Unknown
@@ -84,7 +84,7 @@ class Conditions:
             least, most = krawczyk(self.lineariser.over(low, high), low, high)
             np.maximum(low, least, out=low)
             np.minimum(high, most, out=high)
-        return lower, upper, (lower <= upper).all(axis=1)
+        return lower, upper, nonempty(lower, upper)
 
     @cached_property
     def lineariser(self) -> Lineariser:

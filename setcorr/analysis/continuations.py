@@ -86,7 +86,12 @@ def first_choices(
     if choices := chooser.exact(position, chance):
         return choices
     nearby = chooser.onward(position, None) if chooser.determinate else []
-    return [c for c in nearby or chooser.bent(position) if chooser.change(position, c) <= _PRINTED]
+    nearby = nearby or chooser.bent(position)
+    nearby = [choice for choice in nearby if chooser.change(position, choice) <= _PRINTED]
+    if not nearby:
+        return []
+    meant = np.where(np.isnan(position.values), np.nan, nearby[0].point[: len(position.values)])
+    return chooser.exact(position._replace(values=meant), chance) or nearby
 
 
 def _goes_on(chooser: Chooser, shock: int, choice: Choice, depth: int) -> bool:

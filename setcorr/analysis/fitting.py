@@ -30,7 +30,8 @@ class Choice(NamedTuple):
 class Task(NamedTuple):
     """The values of some columns: `fixed` ones exactly, and `wished` ones as nearly as may be.
 
-    With `centred`, tomorrow's variables go to the middle of their pieces.
+    With `centred`, tomorrow's variables go to the middle of their pieces, and wishes only
+    choose today's piece.
     """
 
     values: Floats
@@ -95,6 +96,8 @@ class Fitter:
                 return Choice(point, self.conditions.surplus if task.centred else freedom)
             if attempt and not (solved and all(places)) and (steady or not all(places)):
                 return None
+            if attempt == _ROUNDS // 2:  # even a weak pull can keep a point out of a thin piece
+                guide.aim[task.wished] = np.nan
             for site, place in zip(self.sites, places, strict=True):
                 centring = task.centred and site.kind == TOMORROW and attempt < _CENTRING_ROUNDS
                 if place is None or not len(site.variables):
@@ -129,8 +132,9 @@ class Fitter:
         scale = np.minimum(self.stage.span, np.abs(point) + 30 * self.floor) * self.moving
         aim = np.full(len(scale), np.nan)
         scale[task.fixed] = 0
-        scale[task.wished] *= _LOOSE
-        aim[task.wished] = task.values[task.wished]
+        if not task.centred:
+            scale[task.wished] *= _LOOSE
+            aim[task.wished] = task.values[task.wished]
         bounds = self.conditions.lower, self.conditions.upper
         return Guide(scale, aim, self._untilted, *bounds, self.floor)
 
@@ -138,10 +142,12 @@ class Fitter:
         """Points in the boxes that may hold a solution; in each, the nearest to `usual` too."""
         lower, upper = self._today(task)
         family = self.moving.sum() - len(task.fixed) > self._equations or len(task.wished) > 0
-        most = 8 * _BOXES_OF_FAMILY if task.centred else _BOXES_OF_FAMILY
-        most = most if family else max(_MOST_BOXES * 64 // max(len(usual), 8) ** 2, most)
-        if family:
-            lower, upper, alive = self.stage.narrow(lower, upper, int(task.centred))
+        aimed = task.centred or bool(self.conditions.calls)
+        most = 8 * _BOXES_OF_FAMILY if aimed else _BOXES_OF_FAMILY
+        if not (family or aimed):
+            most = max(_MOST_BOXES * 64 // max(len(usual), 8) ** 2, most)
+        if aimed:
+            lower, upper, alive = self.stage.narrow(lower, upper, 2)
             lower, upper = lower[alive], upper[alive]
         unit = np.where(self.moving, _FINEST * self.stage.span, np.inf)
         lower, upper, _ = pave(self.conditions, lower, upper, unit, most)
@@ -164,7 +170,7 @@ class Fitter:
         asked = np.concatenate([task.fixed, task.wished])
         gaps = np.maximum(lower[:, asked] - values[asked], values[asked] - upper[:, asked])
         gaps = (gaps / self.stage.span[asked]).max(axis=1, initial=0)
-        kept = gaps <= (gaps.min(initial=np.inf) if len(task.wished) else 0)
+        kept = gaps <= (gaps.min(initial=np.inf) + _FINEST if len(task.wished) else 0)
         lower[:, task.fixed] = upper[:, task.fixed] = values[task.fixed]
         return lower[kept], upper[kept]
 

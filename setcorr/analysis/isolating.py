@@ -1,10 +1,10 @@
-"""Branch and prune for every cycle of one length: each box is emptied, proved, or left undecided."""
+"""Branch and prune for every cycle of one length: a box is emptied, proved, or undecided."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.analysis.bounding import Flags
+from setcorr.analysis.bounding import Flags, nonempty
 from setcorr.analysis.conditions import halves
 from setcorr.analysis.orbits import Orbits
 from setcorr.model.tape import Floats
@@ -21,10 +21,10 @@ class Box(NamedTuple):
         return Box(*(np.roll(end, dates, axis=-2) for end in self))
 
     def holds(self, other: "Box") -> Flags:
-        return ((self.lower <= other.lower) & (other.upper <= self.upper)).all(axis=_BOX)
+        return nonempty(self.lower, other.lower, _BOX) & nonempty(other.upper, self.upper, _BOX)
 
     def meets(self, other: "Box") -> Flags:
-        return ((self.lower <= other.upper) & (other.lower <= self.upper)).all(axis=_BOX)
+        return nonempty(self.lower, other.upper, _BOX) & nonempty(other.lower, self.upper, _BOX)
 
     def take(self, chosen: Flags | int) -> "Box":
         return Box(self.lower[chosen], self.upper[chosen])
@@ -68,8 +68,8 @@ class Search:
             if self.tested + 2 * long.sum() > most:
                 self.exhausted, long = bool(long.any()), np.zeros_like(long)
             left.append(boxes.take(~long))
-            flat = (end[long].reshape(-1, length.shape[1]) for end in boxes)
-            cut = halves(*flat, length[long].argmax(axis=1))  # type: ignore[call-arg]
+            lower, upper = (end[long].reshape(-1, length.shape[1]) for end in boxes)
+            cut = halves(lower, upper, length[long].argmax(axis=1))
             boxes = Box(*(end.reshape(-1, self.dates, len(self.span)) for end in cut))
         self.undecided += _merged(self._unknown(Box(*map(np.concatenate, zip(*left, strict=True)))))
         return self
@@ -106,7 +106,7 @@ class Search:
         hull = Box(np.minimum(tried.lower, image.lower), np.maximum(tried.upper, image.upper))
         tried.lower[again], tried.upper[again] = hull.widened(0.5, margin).take(again)
         image.proved[again] = self.orbits.krawczyk(*tried.take(again)).proved
-        for box in np.flatnonzero(alive & image.proved):
+        for box in np.flatnonzero(alive & image.proved).tolist():
             self._record(tried.take(box))
         return shrunk.take(alive & ~image.proved)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.analysis.bounding import Flags, Linear, Program, krawczyk
+from setcorr.analysis.bounding import Flags, Linear, Program, krawczyk, nonempty
 from setcorr.analysis.conditions import Conditions
 from setcorr.errors import ModelError
 from setcorr.model.constants import Constant, fold
@@ -58,7 +58,9 @@ class Orbits:
         """The boxes that may hold a cycle whose first unknown is least at the first date."""
         for _ in range(2 + lower.shape[1] // 2):
             lower, upper, shape = lower.copy(), upper.copy(), (*lower.shape[:2], len(self._lead))
-            least, most, alive = self.conditions.narrow(*map(self.by_period, (lower, upper)), 2)
+            least, most, alive = self.conditions.narrow(
+                self.by_period(lower), self.by_period(upper), 2
+            )
             for ours, found, inner in ((lower, least, np.fmax), (upper, most, np.fmin)):
                 for column, (unknown, lead) in enumerate(
                     zip(self._unknown, self._lead, strict=True)
@@ -67,7 +69,7 @@ class Orbits:
                     ours[..., unknown] = inner(ours[..., unknown], moved)
             lower[:, :, 0] = np.maximum(lower[:, :, 0], lower[:, :1, 0])
             upper[:, 0, 0] = upper[:, :, 0].min(axis=1)
-            alive = alive.reshape(shape[:2]).all(axis=1) & (lower <= upper).all(axis=(1, 2))
+            alive = nonempty(lower, upper, (1, 2)) & alive.reshape(shape[:2]).all(axis=1)
             lower, upper = lower[alive], upper[alive]
         return lower, upper
 
@@ -80,7 +82,11 @@ class Orbits:
         jacobian, spread = slopes.reshape(2, boxes, dates, *slopes.shape[2:])
         value, doubt = (part.reshape(boxes, dates * self.equations) for part in found[:2])
         return Linear(
-            value, doubt, jacobian, spread, found.smooth.reshape(boxes, dates).all(axis=1)
+            value,
+            doubt,
+            jacobian,
+            spread,
+            np.asarray(found.smooth.reshape(boxes, dates).all(axis=1)),
         )
 
     def krawczyk(self, lower: Floats, upper: Floats) -> Image:
@@ -102,7 +108,7 @@ class Orbits:
     def inequality_ranges(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """For one box, by date and inequality; a sure failure has a negative upper end."""
         least, most, defined = self._signs.ranges(
-            *(self.by_period(e[None]) for e in (lower, upper))
+            self.by_period(lower[None]), self.by_period(upper[None])
         )
         return least, np.where(defined[:, None], most, -np.inf)
 

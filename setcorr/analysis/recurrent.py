@@ -45,7 +45,7 @@ class _Nodes(NamedTuple):
     stop: Integers
 
     def take(self, chosen: Integers | Flags) -> "_Nodes":
-        return _Nodes(*(array[chosen] for array in self))
+        return _Nodes._make(array[chosen] for array in self)
 
 
 class _Graph(NamedTuple):
@@ -85,7 +85,7 @@ def recurrent(result: SetOrStore, *, max_boxes: int = 16_384) -> Result:
         nodes = finer
     record = replace(
         result.record,
-        status=result.status if len(nodes.cell) else "empty",
+        status=result.record.status if len(nodes.cell) else "empty",
         reason="This is only the set's recurrent part: where paths can be in the long run.",
         settings=result.record.settings | {"part": "recurrent"},
     )
@@ -231,7 +231,7 @@ class _Pruner:
                 block, flag = block[owner], flag[owner] * count + index
             np.bitwise_or.at(bits, (cell[block, 0], flag >> 3), (1 << (flag & 7)).astype(np.uint8))
         bits = bits.reshape(self.cells.bits.shape) & self.cells.bits
-        live, states = bits.any(axis=-1)[..., None], len(self.cells.states)
+        live, states = np.asarray(bits.any(axis=-1, keepdims=True)), len(self.cells.states)
         return replace(
             self.cells,
             bits=bits,
@@ -256,7 +256,7 @@ def _on_cycles(graph: _Graph, size: int) -> Flags:
         inner = label[source] == label[target]
         met = np.zeros((len(graph.owner), branches), np.bool_)
         met[image[inner], branch[inner]] = True
-        whole = met.sum(axis=1) == graph.needed
+        whole: Flags = met.sum(axis=1) == graph.needed
         kept = inner & whole[image]
         # The last few boxes can go one at a time; keeping them is safe.
         if kept.sum() >= inner.sum() * (1 - 1e-4):

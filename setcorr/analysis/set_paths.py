@@ -11,6 +11,7 @@ import numpy as np
 from setcorr.analysis.choosing import Chooser, Position
 from setcorr.analysis.continuations import Continuation, first_choices
 from setcorr.analysis.fitting import Choice
+from setcorr.analysis.foresight import dates_ahead
 from setcorr.analysis.path import EquilibriumPath
 from setcorr.errors import InputError, SetcorrError, SetcorrWarning, suggestion
 from setcorr.kernels.settling import evaluate
@@ -22,6 +23,7 @@ RULES = ("nearest", "lowest", "highest", "random")
 Rule = str | Callable[[list[Continuation]], Any]
 _LOOK_AHEAD = 30  # periods run beyond the end, and the farthest that a dead end is traced back
 _PATIENCE = 256  # periods tried again at a dead end
+_WIDEST_MARGIN = 64  # state cells
 
 
 @dataclass
@@ -102,7 +104,9 @@ class _Selector:
             moves = (points[:, sources] - points[:, targets]) / chooser.span[targets]
             total += float(probability) * (moves**2).sum(axis=1)
         if before is None:
-            return total
+            stage = chooser.fitter(shock).stage
+            off = (points - (stage.lower + stage.upper) / 2) / stage.span
+            return total + (off[:, stage.today.variables] ** 2).sum(axis=1)
         total += (((points[:, :count] - before.choice.point[:count]) / chooser.span) ** 2).sum(1)
         now, then = self._named(shock, choices), self._named(before.position.shock, [before.choice])
         if now.size and then.size:
@@ -112,27 +116,40 @@ class _Selector:
 
 
 class _Walker:
-    """Goes forward by the rule, and from a dead end back to the last choice that avoids it."""
+    """Goes forward by the rule. A dead end has four remedies, the mildest first.
+
+    They are other recent choices; foresight; bending a promise; and keeping off the set's edge.
+    """
 
     def __init__(self, selector: _Selector, shocks: list[int], asked: int) -> None:
         self.selector, self.chooser = selector, selector.chooser
         self.shocks, self.asked = shocks, asked
         self.periods: list[_Period] = []
-        self.patience = _PATIENCE
+        self.patience, self.margin, self.foresight = _PATIENCE, 0, False
 
     def walk(self, start: Position) -> list[_Period]:
         chooser = self.chooser
-        if not (choices := first_choices(chooser, start, self.selector.chance)):
+        if not (first := first_choices(chooser, start, self.selector.chance)):
             raise InputError(self._no_start(start))
-        self._take(start, choices)
         while len(self.periods) < len(self.shocks):
-            if self._forward() or self._detour(self.patience):
+            if not self.periods:
+                self._take(start, first)
+                continue
+            if self._forward():
+                continue
+            in_family = any(period.choice.freedom for period in self.periods[-_LOOK_AHEAD:])
+            if self._detour(self.patience // 16 if in_family else self.patience):
                 continue
             # On a saddle path no earlier choice helps, so less time goes into each further try.
             self.patience //= 8
             position = self._next()
-            if choices := chooser.bent(position):
+            if not (self.foresight or chooser.determinate) and dates_ahead(chooser.model):
+                self.foresight, self.periods = True, []
+            elif choices := chooser.bent(position):
                 self._take(position, choices)
+            elif in_family and self.margin < _WIDEST_MARGIN:
+                self.margin = max(2 * self.margin, 1)
+                del self.periods[-_LOOK_AHEAD * self.margin :]
             elif not self._detour(_PATIENCE):
                 raise self._dead_end(start, position)
         return self.periods
@@ -142,10 +159,15 @@ class _Walker:
         return self.chooser.after(last.position.shock, last.choice, self.shocks[len(self.periods)])
 
     def _take(self, position: Position, choices: list[Choice]) -> None:
-        before, ask = self.periods[-1] if self.periods else None, len(self.periods) < self.asked
-        place = self.selector.pick(position.shock, choices, before, ask)
-        others = choices[:place] + choices[place + 1 :]
-        self.periods.append(_Period(position, choices[place], others))
+        chooser, before = self.chooser, self.periods[-1] if self.periods else None
+        if self.margin:
+            room = [chooser.clearance(position.shock, choice, self.margin) for choice in choices]
+            choices = [c for c, cells in zip(choices, room, strict=True) if cells == max(room)]
+        place = self.selector.pick(position.shock, choices, before, len(self.periods) < self.asked)
+        chosen, others = choices[place], choices[:place] + choices[place + 1 :]
+        if self.foresight:
+            chosen = chooser.steadied(position, chosen, keep=before is None)
+        self.periods.append(_Period(position, chosen, others))
         if len(self.periods) > 2 * _LOOK_AHEAD:
             self.periods[-2 * _LOOK_AHEAD].others = []
 

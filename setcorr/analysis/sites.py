@@ -53,6 +53,16 @@ class Site:
         run, inside = nearest(runs, level, step)
         return Place(window, shift, level, step, run, inside)
 
+    def surrounds(self, point: Floats, cells: int) -> bool:
+        """Whether the set goes on for so many state cells each way, or up to a bound."""
+        for column, axis in zip(self.states, self.atlas.cells.states, strict=True):
+            for side in (-1, 1):
+                moved = point.copy()
+                moved[column] += side * cells * (axis.upper - axis.lower) / axis.cells
+                if not self.window(moved)[0].runs.shape[1]:
+                    return False
+        return True
+
     def on_axes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Boxes over the columns, as boxes over the set's axes."""
         low, high = (np.tile(end, (len(lower), 1)) for end in (self.atlas.least, self.atlas.most))

@@ -91,14 +91,14 @@ def _canvas(model: Model, result: Result | None, top: float) -> tuple["Figure", 
     if result is not None:
         plot(result, ax=ax)
         ax.plot([], [], color=COLOURS[0], lw=2, label="equilibrium set")
-    ax.set(xlim=(-0.02, 1), ylim=(-0.02 * top, top), xlabel="$b_t$", ylabel="$b_{t+1}$")
+    ax.set(xlim=(-0.02, 1), ylim=(-0.02 * top, top), xlabel="b today", ylabel="b tomorrow")
     return figure, ax
 
 
 def _offer_curve(model: Model, result: Result | None) -> "Figure":
     figure, ax = _canvas(model, result, 1.4)
     ax.title.set_text("The offer curve bends backward")
-    ax.text(0.3, 0.52, "upper arm")
+    ax.text(0.3, 0.55, "upper arm")
     ax.text(0.3, 0.05, "lower arm")
     ax.legend(loc="upper right", frameon=False)
     return figure

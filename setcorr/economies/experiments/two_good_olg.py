@@ -29,14 +29,14 @@ PRINTED = {
     "theta": (None,) * 4,
 }
 NOTES = (
-    "Consumption is the old's. 'true' is the equilibrium without trade in bonds. The paper has the\n"
-    "old consume 8.4 and 4.6 of good 1 after shock 1, where its endowments give 8.6313 and 4.3687,\n"
-    "and its table inherits that; its two means of good 1 do not add up to the 13 there are. It\n"
-    "gives no probabilities; these are one half.",
-    "'projection' is the best of the fits listed: a piecewise linear p(theta, shock) by collocation.\n"
-    "It meets the conditions at its nodes by putting neighbours on different branches of the spot\n"
-    "market, and the economy lives between them, where that market does not clear. Its moments are\n"
-    "wrong, but by less than the printed ones, which no fit here gives.",
+    "Consumption is the old's. 'true' is the equilibrium without trade in bonds. The paper has\n"
+    "the old consume 8.4 and 4.6 of good 1 after shock 1, where its endowments give 8.6313 and\n"
+    "4.3687, and its table inherits that; its two means of good 1 do not add up to the 13 there\n"
+    "are. It gives no probabilities; these are one half.",
+    "'projection' is the first of the fits listed: a piecewise linear p(theta, shock), by\n"
+    "collocation. It meets the conditions at its nodes by putting neighbours on different\n"
+    "branches of the spot market, and the economy goes between them, where that market does not\n"
+    "clear. It trades bonds and its moments are wrong, but by less than the printed ones.",
     "The paper says that bonds are never traded. In shock 0 two more equilibria trade them;\n"
     "'sunspot' is a simulation that draws among all three.",
 )
@@ -176,12 +176,11 @@ def _figure(result: Result, fit: _Fit, true: dict[str, Floats]) -> "Figure":
 
     figure = Figure(figsize=(6.4, 4.8), layout="constrained")
     ax, outcomes = plot(result, "theta", "p", shock=0, ax=figure.subplots()), fit.outcomes()
-    ax.get_legend().remove()
     ax.plot(fit.nodes, fit.p[0], ".--", color="#d55e00", lw=1, label="continuous policy")
     ax.plot(outcomes["theta"], outcomes["p"], "x", color="#d55e00", ms=9, label="where it goes")
     ax.plot(
         true["theta"], true["p"], "o", color="black", mfc="none", ms=9, label="true equilibrium"
     )
     ax.title.set_text("The set of spot prices has three branches")
-    ax.legend(loc="center right", frameon=False)
+    ax.legend(loc="center left", frameon=False)
     return figure
