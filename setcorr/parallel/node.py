@@ -20,6 +20,7 @@ _SMALLEST_WINDOW, _WORTH_FREEING = 1 << 16, 1 << 20
 _SHARED_MEMORY = "/dev/shm"
 # MPI counts in 32 bits, so longer messages go in parts.
 LONGEST_MESSAGE = 1 << 30
+_SHORT_MESSAGE = 1 << 13
 
 
 @dataclass
@@ -125,5 +126,10 @@ def join(world: World, ranks: Any, mine: NDArray[Any]) -> NDArray[Any]:
         begins, ends = (np.clip(at - first, 0, len(part)) for at in (starts, starts + sizes))
         skipped = max(first - starts[ranks.rank], 0)
         own = sent[skipped : skipped + (ends - begins)[ranks.rank]]
-        world.wait(ranks.Iallgatherv(own, (part, ((ends - begins).tolist(), begins.tolist()))))
+        layout = part, ((ends - begins).tolist(), begins.tolist())
+        # A long message moves only while MPI is called, and all ranks have arrived by now.
+        if len(part) > _SHORT_MESSAGE:
+            ranks.Allgatherv(own, layout)
+        else:
+            world.wait(ranks.Iallgatherv(own, layout))
     return whole

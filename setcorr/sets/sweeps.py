@@ -47,13 +47,16 @@ class Swept(NamedTuple):
     error: Floats = np.zeros((0, 0))  # by new piece and face: how much its bound may be too high
 
 
+def slab_length(pieces: int) -> int:
+    return max(min(pieces // _FEW_SLABS, 2 * _GROUP), pieces // _MANY_SLABS, 1)
+
+
 def slabs_of(cover: Cover, shocks: Sequence[int], cost: float, longest: int) -> list[Slab]:
     """Equal runs of live pieces. `cost` is the microseconds that a piece is expected to take."""
     spans = [cover.span(shock) for shock in shocks]
     pieces = sum(last - first for first, last in spans)
     worth_a_call = 1 + int(1000 / cost)
-    even = max(min(pieces // _FEW_SLABS, 2 * _GROUP), pieces // _MANY_SLABS)
-    length = min(max(even, worth_a_call), longest)
+    length = min(max(slab_length(pieces), worth_a_call), longest)
     length = -(-length // 16) * 16 if length > 8 else length
     return [
         Slab(shock, start, min(start + length, last))
