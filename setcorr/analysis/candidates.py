@@ -48,7 +48,7 @@ def read_candidate(source: Any, model: Model, shock: int | None, rounded: bool) 
         )
     _require_columns(model, spellings, found)
     shocks = _shocks(model, values, doubt, label, shock, lines)
-    names = {name: spellings[name] for name in values if name in spellings}
+    names = {name: spellings[name] for name in spellings if name in values}
     if len(set(names.values())) < len(names):
         raise InputError("two columns give the same lead in different spellings. Remove one.")
     return Candidate(

@@ -173,8 +173,11 @@ class Chooser:
                 point[column] = found[0].point[source] if found else np.nan
         return point
 
-    def study(self, start: Position) -> None:
-        """Find out on a short trial path whether the equilibrium near a start is locally unique."""
+    def study(self, start: Position, thin: bool = True) -> None:
+        """Find out on a short trial path whether the equilibrium near a start is locally unique.
+
+        With `thin`, wide pieces count against it, since they may hold many equilibria.
+        """
         if not len(self.led):
             return
         shocks = draw_shocks(self.model, _PILOT_PERIODS, start.shock, np.random.default_rng(0))
@@ -183,7 +186,7 @@ class Chooser:
         for period, shock in enumerate(shocks.tolist()):
             if trial:
                 position = self.after(*trial[-1], shock)
-            if self.fitter(shock).conditions.surplus > 0 or not self._is_thin(position):
+            if self.fitter(shock).conditions.surplus > 0 or (thin and not self._is_thin(position)):
                 return
             if not (choices := self._centred(position, period >= _PILOT_SEARCHES)):
                 return

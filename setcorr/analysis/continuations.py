@@ -82,7 +82,8 @@ def first_choices(
     chooser: Chooser, position: Position, chance: np.random.Generator | None
 ) -> list[Choice]:
     """The choices at a user's point, whose variables may have been rounded."""
-    chooser.study(position)
+    if not chooser.determinate:
+        chooser.study(position)
     if choices := chooser.exact(position, chance):
         return choices
     nearby = chooser.onward(position, None) if chooser.determinate else []

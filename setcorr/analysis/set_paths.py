@@ -24,6 +24,7 @@ Rule = str | Callable[[list[Continuation]], Any]
 _LOOK_AHEAD = 30  # periods run beyond the end, and the farthest that a dead end is traced back
 _PATIENCE = 256  # periods tried again at a dead end
 _WIDEST_MARGIN = 64  # state cells
+_POOR = 0.02  # a residual that is worth a warning in any set
 
 
 @dataclass
@@ -116,9 +117,10 @@ class _Selector:
 
 
 class _Walker:
-    """Goes forward by the rule. A dead end has four remedies, the mildest first.
+    """Goes forward by the rule. A dead end has five remedies, the mildest first.
 
-    They are other recent choices; foresight; bending a promise; and keeping off the set's edge.
+    They are other recent choices; foresight; bending a promise; aiming at the middle of wide
+    pieces; and keeping off the set's edge.
     """
 
     def __init__(self, selector: _Selector, shocks: list[int], asked: int) -> None:
@@ -147,12 +149,22 @@ class _Walker:
                 self.foresight, self.periods = True, []
             elif choices := chooser.bent(position):
                 self._take(position, choices)
+            elif self._centre_instead(start):
+                first, self.periods = first_choices(chooser, start, None) or first, []
             elif in_family and self.margin < _WIDEST_MARGIN:
                 self.margin = max(2 * self.margin, 1)
                 del self.periods[-_LOOK_AHEAD * self.margin :]
-            elif not self._detour(_PATIENCE):
+            elif not self._detour(_PATIENCE // 8 if in_family else _PATIENCE):
                 raise self._dead_end(start, position)
         return self.periods
+
+    def _centre_instead(self, start: Position) -> bool:
+        """Whether the set turns out to be a wide one around a unique equilibrium."""
+        if self.chooser.determinate or self.margin:
+            return False
+        self.chooser.study(start, thin=False)
+        self.foresight &= not self.chooser.determinate
+        return self.chooser.determinate
 
     def _next(self) -> Position:
         last = self.periods[-1]
@@ -238,10 +250,10 @@ def follow_set(
         )
     walked = _Walker(selector, shocks.tolist(), end).walk(first)
     values, residual = _tabulate(chooser, walked[burn : end + 1], shocks[burn:], periods, names)
-    if residual > max(result.width, 1e-8):
+    if residual > np.clip(result.width, 1e-8, _POOR):
         warnings.warn(
-            f"the path's residual, {residual:.1e}, is above the set's width, {result.width:.1e}. "
-            "Solve on a finer grid.",
+            f"the path misses a condition by a relative {residual:.1e}, in a set of width "
+            f"{result.width:.1e}. Solve on a finer grid.",
             SetcorrWarning,
             stacklevel=3,
         )

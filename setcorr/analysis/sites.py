@@ -108,10 +108,17 @@ class Stage:
             self.ahead.append(Site(FUNCTION, other, call.shock, [*call.arguments, *values]))
         self.lower, self.upper = conditions.lower.copy(), conditions.upper.copy()
         self.span = self.upper - self.lower
+        # A call that only a definition makes may fall outside its function, and rules out nothing.
+        self.binding = [
+            site
+            for site in self.ahead
+            if site.kind != FUNCTION or conditions.used[site.variables].any()
+        ]
         for site in (self.today, *self.ahead):
-            least, most = (ends[site.shock, site.axes] for ends in site.atlas.hulls)
-            np.maximum.at(self.lower, site.columns, least)
-            np.minimum.at(self.upper, site.columns, most)
+            own = slice(None if site is self.today or site in self.binding else -1, None)
+            least, most = (ends[site.shock, site.axes[own]] for ends in site.atlas.hulls)
+            np.maximum.at(self.lower, site.columns[own], least)
+            np.minimum.at(self.upper, site.columns[own], most)
             self.span[site.columns] = (site.atlas.most - site.atlas.least)[site.axes]
         self.span[self.span == 0] = 1.0
 
@@ -127,7 +134,7 @@ class Stage:
         """Shrink boxes by the conditions, and so many times by tomorrow's part of the set."""
         lower, upper, alive = self.conditions.narrow(lower, upper)
         for _ in range(rounds):
-            for site in self.ahead:
+            for site in self.binding:
                 site.clip(lower, upper)
             alive &= (lower <= upper).all(axis=1)
             lower, upper, still = self.conditions.narrow(lower, upper)

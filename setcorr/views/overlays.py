@@ -47,6 +47,8 @@ def _draw_result(ax: Axes, section: Section, other: Result, number: int) -> Arti
     shapes = polygons(theirs, shocks) if shocks else []
     view = view_of(shapes, theirs)
     ax.update_datalim(view)
+    if other.record.settings.get("part"):  # it would be hidden under the whole
+        return draw_set(ax, shapes, view, "#d55e00", zorder=2.5)
     colour = "0.45" if number == 0 else COLOURS[-number % len(COLOURS)]
     return draw_set(ax, shapes, view, colour, zorder=1.5)
 

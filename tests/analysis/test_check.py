@@ -98,6 +98,18 @@ def test_bad_candidates(enclosed, written, text, message):
         check(enclosed("growth"), written(text))
 
 
+def test_a_call_beyond_its_function_in_a_definition_rules_out_nothing():
+    model = setcorr.Model(
+        states={"k": [0.1, 2]},
+        variables={"v": [0, 5]},
+        functions={"M": {"model": setcorr.load_model("brock_mirman"), "variable": "m"}},
+        definitions={"spare": "M(k)"},
+        equations={"law": "k(+1) = k", "value": "v = 2*k"},
+    )
+    found = check(setcorr.solve(model, {"k": 8}, threads=1), {"k": 1.5, "v": [3, 3.1]})
+    assert found.wrong.tolist() == [False, True]
+
+
 def test_unknown_columns_are_named(enclosed):
     with pytest.warns(SetcorrWarning, match="cons"):
         check(enclosed("growth"), {"k": 38, "m": 0.1346, "cons": 2}, shock=0)
