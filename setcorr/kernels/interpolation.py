@@ -15,7 +15,7 @@ from setcorr.kernels.compilation import inline, kernel, routine
 Floats = NDArray[np.float64]
 Indices = NDArray[Any]
 
-CHEBYSHEV = 0  # in place of a spline's degree
+CHEBYSHEV, SMOLYAK = 0, -1  # in place of a spline's degree
 EVEN, LOG, LOGIT = 0, 1, 2
 # Outside its interval a Chebyshev polynomial explodes with its degree. The low ones are followed
 # this far, since they carry the shape; the others go on as straight lines.
@@ -29,7 +29,7 @@ class Tables(NamedTuple):
     layout: Indices  # [table]: dimensions, terms, first coefficient
     axes: Indices  # [table, axis]: degree, size, scale, first knot, polynomials followed outside
     spans: Floats  # [table, axis]: centre and half-width, on the axis's scale
-    knots: Floats
+    knots: Floats  # a sparse grid's axis has a count here, then so many (earlier term, degree)
     coefficients: Floats  # a table's are laid out by column, then term
 
 
@@ -123,10 +123,39 @@ def _spline_line(t: float, degree: int, size: int, knots: Floats, line: Floats) 
 
 
 @routine
+def _weigh_sparse(tables: Tables, table: int, terms: Terms, gradient: bool) -> int:
+    """Each axis adds terms that are an earlier term times one of its polynomials."""
+    line, weight, size = terms.line, terms.weight, tables.layout[table, 1]
+    dimensions, count = tables.layout[table, 0], 1
+    for i in range(size):
+        terms.place[i] = i
+    for row in range(1, dimensions + 1 if gradient else 0):
+        for i in range(size):
+            weight[row, i] = 0.0
+    weight[0, 0] = 1.0
+    for axis in range(dimensions):
+        position, rate = _position(terms.point[axis], tables.axes[table, axis, 2])
+        t = (position - tables.spans[table, axis, 0]) / tables.spans[table, axis, 1]
+        rate /= tables.spans[table, axis, 1]
+        _chebyshev(t, tables.axes[table, axis, 1], tables.axes[table, axis, 4], line)
+        added = tables.knots[tables.axes[table, axis, 3] :]
+        for k in range(int(added[0])):
+            earlier, degree = np.uint64(added[1 + 2 * k]), np.uint64(added[2 + 2 * k])
+            for row in range(axis + 1 if gradient else 1):
+                weight[row, count] = weight[row, earlier] * line[0, degree]
+            if gradient:
+                weight[axis + 1, count] = weight[0, earlier] * line[1, degree] * rate
+            count += 1
+    return count
+
+
+@routine
 def weigh(tables: Tables, table: int, terms: Terms, gradient: bool) -> int:
     """Fill `terms` for `terms.point`, and return how many there are."""
     line, index, weight = terms.line, terms.place, terms.weight
     dimensions = tables.layout[table, 0]
+    if dimensions and tables.axes[table, 0, 0] == SMOLYAK:
+        return _weigh_sparse(tables, table, terms, gradient)
     count, stride = 1, 1
     index[0], weight[0, 0] = 0, 1.0
     for axis in range(dimensions - 1, -1, -1):

@@ -13,6 +13,7 @@ from setcorr.kernels.interpolation import (
     EVEN,
     LOG,
     LOGIT,
+    SMOLYAK,
     Floats,
     Indices,
     Tables,
@@ -22,7 +23,8 @@ from setcorr.kernels.interpolation import (
     solve_along,
 )
 
-DEGREES = {"chebyshev": CHEBYSHEV, "linear": 1, "cubic": 3, "quintic": 5}
+DEGREES = {"chebyshev": CHEBYSHEV, "linear": 1, "cubic": 3, "quintic": 5, "smolyak": SMOLYAK}
+SMOLYAK_POINTS = (1, 3, 5, 9, 17, 33, 65)  # on an axis, by level
 # The last three crowd a spline's points towards a bound; Chebyshev points are crowded already.
 SPACINGS = {"even": EVEN, "log": LOG, "logit": LOGIT, "lower": EVEN, "upper": EVEN, "ends": EVEN}
 
@@ -40,6 +42,7 @@ class Axis:
 
     def __post_init__(self) -> None:
         known = self.basis in DEGREES and self.spacing in SPACINGS
+        known &= self.basis != "smolyak" or self.points in SMOLYAK_POINTS
         if not (known and self.lower <= self.upper and self.points >= 1):
             raise ValueError(f"{self} is no axis")
 
@@ -52,6 +55,8 @@ class Axis:
     @property
     def followed(self) -> int:
         """How many Chebyshev polynomials are trusted outside the range."""
+        if self.basis == "smolyak":
+            return 5
         return 2 if self.points < 9 else min(self.points - 4, 7)
 
     @property
@@ -129,6 +134,9 @@ class Basis:
     def terms_per_point(self) -> int:
         return math.prod(axis.degree + 1 if axis.degree else axis.points for axis in self.axes)
 
+    def knots(self, axis: int) -> Floats:
+        return self.axes[axis].knots
+
     @cached_property
     def nodes(self) -> Floats:
         """By node and state."""
@@ -187,7 +195,7 @@ class Basis:
         return points
 
     def reshaped(self, points: Sequence[int], basis: str | None = None) -> "Basis":
-        return Basis(
+        return type(self)(
             tuple(
                 replace(axis, points=count, basis=basis or axis.basis)
                 for axis, count in zip(self.axes, points, strict=True)
@@ -214,9 +222,10 @@ def pack(tables: Sequence[Table]) -> Tables:
         start += coefficients.size
         for k, axis in enumerate(basis.axes):
             first = sum(map(len, knots))
-            axes[t, k] = axis.degree, axis.points, SPACINGS[axis.spacing], first, axis.followed
+            degree = SMOLYAK if axis.basis == "smolyak" else axis.degree
+            axes[t, k] = degree, axis.points, SPACINGS[axis.spacing], first, axis.followed
             spans[t, k] = axis.span
-            knots.append(axis.knots)
+            knots.append(basis.knots(k))
     flat = np.concatenate([table.coefficients.ravel() for table in tables])
     return Tables(layout, axes, spans, np.concatenate(knots), flat)
 

@@ -1,6 +1,7 @@
 """One equilibrium as a function of the states, with the record of how it was found."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from setcorr.policy.program import Bounds, Program
 from setcorr.policy.query import flat_points
 from setcorr.policy.refinement import Step
 from setcorr.policy.settings import whole_number
+from setcorr.policy.sparse import SparseBasis, basis_of
 from setcorr.policy.verdict import ConvergenceError, place
 from setcorr.store.policies import Grid, StoredPolicy, read_policy, write_policy
 from setcorr.store.reading import Store
@@ -111,7 +113,9 @@ class Policy:
 
         Arrays of states and shocks broadcast. What differs by successor has one more axis, last,
         in the order of `model.successors(shock)`. `extrapolate` allows states beyond the domain,
-        and `gaps="nan"` gives NaN in place of an error where there is no solution.
+        and `gaps="nan"` gives NaN in place of an error where there is no solution. A variable or
+        definition may stand in for a state that it determines. Definitions such as `shares_1`,
+        `shares_2`, ... (a plural, numbered from 1) also come as one array, `shares`.
         """
         if gaps not in ("raise", "nan"):
             raise InputError(f"gaps is {gaps!r}. Give 'raise' or 'nan'.")
@@ -134,11 +138,12 @@ class Policy:
         values = solver.read(shocks, points, unknowns, flat)
         values[~solved] = np.nan
         columns = np.moveaxis(values.reshape(*shape, *nodes.shape[1:]), -1, 0)
-        return {
+        found = {
             name: column if outputs[name].by_successor else _number_or_array(column[..., 0])
             for name, column in zip(program.names, columns, strict=True)
             if name in outputs
         }
+        return found | _lists(found, self.model)
 
     @cached_property
     def _nodes(self) -> Indices:
@@ -215,6 +220,8 @@ class Policy:
             f"  {a.name} in [{a.lower:.6g}, {a.upper:.6g}] on {a.points} {a.basis} points"
             for a in self.samples.basis.axes
         ]
+        if isinstance(self.samples.basis, SparseBasis):
+            lines.append(f"  of which the sparse grid has {self.samples.basis.size:,} combinations")
         for where, found in (("off the grid", errors), ("along a path", record.path_errors)):
             line = f"Euler errors {where}: largest {found.largest:.1e}, mean {found.mean:.1e}"
             if found.consumption is not None:
@@ -238,6 +245,16 @@ def _number_or_array(values: Floats) -> Any:
     return values.copy() if values.ndim else float(values)
 
 
+def _lists(found: dict[str, Any], model: Model) -> dict[str, Floats]:
+    lists = {}
+    for plural in (name[:-2] for name in model.definitions if name.endswith("s_1")):
+        numbered = (f"{plural}_{k}" for k in itertools.count(1))
+        members = [found[name] for name in itertools.takewhile(found.__contains__, numbered)]
+        if plural not in (*found, *model.states) and len(set(map(np.shape, members))) == 1:
+            lists[plural] = np.stack(members, axis=-1)
+    return lists
+
+
 def _labels(program: Program) -> tuple[list[str], list[list[int]]]:
     """Names for the unknowns of all the shocks, and each shock's places among them."""
     labels: dict[str, int] = {}
@@ -252,12 +269,13 @@ def _labels(program: Program) -> tuple[list[str], list[list[int]]]:
 
 
 def _grid(samples: Samples) -> Grid:
-    axes = samples.basis.axes
-    return Grid([dataclasses.asdict(a) for a in axes], [a.nodes for a in axes], samples.values)
+    basis, values = samples
+    nodes = list(basis.nodes.T) if isinstance(basis, SparseBasis) else [a.nodes for a in basis.axes]
+    return Grid([dataclasses.asdict(axis) for axis in basis.axes], nodes, values)
 
 
 def _samples(grid: Grid) -> Samples:
-    return Samples(Basis(tuple(Axis(**axis) for axis in grid.axes)), grid.values)
+    return Samples(basis_of([Axis(**axis) for axis in grid.axes]), grid.values)
 
 
 def _check_fit(samples: Samples, model: Model) -> None:

@@ -9,6 +9,7 @@ from setcorr.errors import InputError, suggestion
 from setcorr.kernels.interpolation import Floats, Indices
 from setcorr.policy.basis import Basis
 from setcorr.policy.points import PointSolver
+from setcorr.policy.standins import states_where
 
 
 def flat_points(
@@ -19,11 +20,15 @@ def flat_points(
     if not hasattr(given, "keys"):
         example = ", ".join(f"'{axis.name}': {axis.lower:g}" for axis in solver.basis.axes)
         raise InputError(f"states are given by name. Write them like {{{example}}}.")
-    for name in list(given.keys()):
-        if name not in names:
+    missing = [name for name in names if name not in given]
+    others = [name for name in list(given.keys()) if name not in names]
+    for name in others:
+        if len(others) > len(missing) or not _can_stand_in(solver, name):
             raise InputError(f"'{name}' is not a state. {suggestion(name, names)}")
-    if missing := [name for name in names if name not in given]:
+    if len(missing) > len(others):
         raise InputError(f"no value for {', '.join(missing)}. Give a value for every state.")
+    # Until the states are found, each missing one's column holds a name that stands in.
+    names = [others[missing.index(name)] if name in missing else name for name in names]
     arrays = [_shocks(shock, len(solver.program.systems)), *(_numbers(n, given[n]) for n in names)]
     try:
         shocks, *columns = np.broadcast_arrays(*arrays)
@@ -31,9 +36,19 @@ def flat_points(
         shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(["shock", *names], arrays, strict=True))
         raise InputError(f"the shapes differ: {shapes}. Give arrays that broadcast.") from None
     points = np.reshape(columns, (len(names), shocks.size)).T.copy()
+    flat = shocks.astype(np.int64).ravel()
+    wanted = {name: points[:, names.index(name)].copy() for name in others}
+    points[:, [names.index(name) for name in others]] = np.nan
     if not extrapolate:
         _require_inside(solver.basis, points)
-    return shocks.shape, shocks.astype(np.int64).ravel(), points
+    if wanted:
+        points = states_where(solver, flat, points, wanted, extrapolate)
+    return shocks.shape, flat, points
+
+
+def _can_stand_in(solver: PointSolver, name: str) -> bool:
+    outputs = [system.outputs[name] for system in solver.program.systems if name in system.outputs]
+    return bool(outputs) and not any(output.by_successor for output in outputs)
 
 
 def _numbers(name: str, value: Any) -> Floats:
@@ -57,7 +72,7 @@ def _shocks(shock: Any, count: int) -> Floats:
 
 def _require_inside(basis: Basis, points: Floats) -> None:
     for axis, column in zip(basis.axes, points.T, strict=True):
-        outside = column[~Basis((axis,)).holds(column[:, None])]
+        outside = column[~(Basis((axis,)).holds(column[:, None]) | np.isnan(column))]
         if outside.size:
             raise InputError(
                 f"{axis.name} = {outside[0]:.15g} is outside the policy's domain "

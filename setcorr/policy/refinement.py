@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from setcorr.kernels.point_tape import CORE, LED, UNKNOWNS
 from setcorr.parallel.team import Team
-from setcorr.policy.basis import Basis, Table
+from setcorr.policy.basis import SMOLYAK_POINTS, Basis, Table
 from setcorr.policy.iteration import Plan
 from setcorr.policy.levels import (
     Level,
@@ -23,8 +23,10 @@ from setcorr.policy.settings import Settings
 _COLD, _WARM = 2.0, 300.0  # the first step's horizon, in periods
 _TIGHT, _LOOSE = 1e-11, 1e-7
 _GRACE = 15
+_ROUGH = 0.3  # an error of interpolation that suggests a jump between branches
 _MOST_WORK = 1.2e10  # operations on a grid that nobody asked for
 _MOST_POINTS = {"chebyshev": 130, "linear": 4097, "cubic": 2049, "quintic": 2049}
+_SPARSE_FROM = {False: 5, True: 7}  # states, without and with kinks
 _SMOOTH_ENOUGH = 1e-6  # polynomials that stop short of this have met a kink or a pole
 
 
@@ -73,7 +75,15 @@ class Refinement:
         fixed = len(self.settings.points) == len(self.settings.domain)
         return fixed or level.error <= max(_SMOOTH_ENOUGH, self.settings.accuracy)
 
+    @property
+    def _sparse(self) -> bool:
+        settings = self.settings
+        many = len(settings.domain) >= _SPARSE_FROM[self.program.kinked] and not settings.points
+        return settings.basis == "smolyak" or (settings.basis == "auto" and many)
+
     def _families(self) -> list[str]:
+        if self._sparse:
+            return ["smolyak"]
         if self.settings.basis != "auto":
             return [self.settings.basis]
         many = max(self.settings.points.values(), default=0) > _MOST_POINTS["chebyshev"] // 3
@@ -83,15 +93,32 @@ class Refinement:
         failures = []
         for basis, first, grace in self._openings(start):
             tolerance = _LOOSE if self.program.kinked and basis.axes else _TIGHT
-            level = self._solve(basis, first, self._plan(tolerance, _COLD, grace=grace))
+            plan = self._plan(tolerance, _COLD, grace=grace)
+            level = self._solve(basis, first, plan)
+            if start is None and not failures and self._is_doubtful(level):
+                # Far from rest, the start may lie on several branches; a constant one cannot.
+                other = self._solve(basis, at_centre, plan)
+                if other.sound and (not level.sound or other.error < level.error / 2):
+                    level = other
             if level.sound:
                 return level
             failures.append(level)
         return max(failures, key=lambda level: (level.converged, level.solved.mean()))
 
+    def _is_doubtful(self, level: Level) -> bool:
+        iterated = bool(self.program.carried) and self.program.model.horizon is None
+        return (
+            iterated and bool(level.solver.basis.axes) and (not level.sound or level.error > _ROUGH)
+        )
+
     def _openings(self, start: Start | None) -> Iterator[tuple[Basis, Start, int]]:
         """Grids and starts to try in turn, each with its grace for nodes that fail."""
         states, grid = len(self.settings.domain), self.settings.grid
+        if self._sparse:
+            for points, grace in ((3, 0), (5, 0), (5, _GRACE)):
+                sparse = grid("smolyak", points)
+                yield sparse, start or self._without_constraints(sparse) or at_rest, grace
+            return
         few, more = {1: (17, 65), 2: (13, 25), 3: (9, 15), 4: (5, 7)}.get(states, (3, 4))
         smooth = grid("chebyshev", min(few, 6))
         if start is None and not self.program.carried:
@@ -134,9 +161,9 @@ class Refinement:
                 return best, level
             if self._as_asked(finer):
                 stalled = best is not None and level.error > previous.error / 2
-                if family != "chebyshev" or best is None or level.error < best.error:
+                if finer.local or best is None or level.error < best.error:
                     best = level
-                if stalled and family == "chebyshev":
+                if stalled and not finer.local:
                     break
         return best, None
 
@@ -154,6 +181,8 @@ class Refinement:
     def _finer(self, level: Level, family: str) -> Basis:
         """More points on the axes that err most, as far as the work allows."""
         basis, errors, fixed = level.solver.basis, level.axis_errors, self.settings.points
+        if family == "smolyak":
+            return self._next_level(level)
         means = errors.mean(axis=1)
         free = [
             k
@@ -171,6 +200,16 @@ class Refinement:
             if self._work(level, basis.reshaped(points, family)) <= _MOST_WORK:
                 return basis.reshaped(points, family)
         return basis.reshaped(same, family)
+
+    def _next_level(self, level: Level) -> Basis:
+        """A sparse grid's axes rise together, since its level limits their products too."""
+        basis, fixed = level.solver.basis, self.settings.points
+        above = dict(zip(SMOLYAK_POINTS, (1, *SMOLYAK_POINTS[2:], SMOLYAK_POINTS[-1]), strict=True))
+        asked = [min(above[a.points], fixed.get(a.name, a.points)) for a in basis.axes]
+        more = [min(above[a.points], fixed.get(a.name, above[a.points])) for a in basis.axes]
+        finer = basis.reshaped(more)
+        worth = level.error > self.settings.accuracy and self._work(level, finer) <= _MOST_WORK
+        return finer if worth else basis.reshaped(asked)
 
     def _work(self, level: Level, basis: Basis) -> float:
         """About how many operations a grid takes: on a tree one sweep, else many where visited."""

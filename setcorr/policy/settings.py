@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 
 from setcorr.errors import InputError, suggestion
 from setcorr.model.model import Model
-from setcorr.policy.basis import DEGREES, SPACINGS, Axis, Basis
+from setcorr.policy.basis import DEGREES, SMOLYAK_POINTS, SPACINGS, Axis, Basis
 from setcorr.policy.program import Bounds
+from setcorr.policy.sparse import basis_of, sparse_size
 
 Choice = TypeVar("Choice")
-_MOST_NODES = 20_000_000
+_MOST_NODES, _MOST_SPARSE_NODES = 20_000_000, 200_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Settings:
         for name, (lower, upper) in self.domain.items():
             count = min(points, self.points.get(name, points)) if lower < upper else 1
             axes.append(Axis(name, lower, upper, count, basis, self.spacing[name]))
-        return Basis(tuple(axes))
+        return basis_of(axes)
 
 
 def checked_settings(
@@ -53,7 +54,9 @@ def checked_settings(
         name: whole_number(f"the number of points of {name}", count, 1)
         for name, count in _by_state(model, "points", points).items()
     }
-    if math.prod(counts.values()) * model.shock_count > _MOST_NODES:
+    if basis == "smolyak":
+        _require_sparse(model, counts)
+    elif math.prod(counts.values()) * model.shock_count > _MOST_NODES:
         raise InputError(f"that grid has over {_MOST_NODES:,} nodes in all. Ask for fewer points.")
     spacings = {name: _natural_spacing(*ends) for name, ends in ranges.items()}
     for name, choice in _by_state(model, "spacing", spacing).items():
@@ -67,6 +70,19 @@ def checked_settings(
         None if tolerance is None else _positive("tolerance", tolerance),
         whole_number("max_iterations", max_iterations, 1),
     )
+
+
+def _require_sparse(model: Model, counts: Mapping[str, int]) -> None:
+    for name, count in counts.items():
+        if count not in SMOLYAK_POINTS:
+            choices = ", ".join(map(str, SMOLYAK_POINTS))
+            raise InputError(
+                f"a Smolyak grid cannot have {count} points of {name}. Give one of {choices}."
+            )
+    if sparse_size(list(counts.values())) * model.shock_count > _MOST_SPARSE_NODES:
+        raise InputError(
+            f"that sparse grid has over {_MOST_SPARSE_NODES:,} nodes in all. Ask for fewer points."
+        )
 
 
 def whole_number(what: str, value: Any, least: int) -> int:

@@ -49,7 +49,8 @@ def solve_policy(
     """Solve by time iteration, or backward through a finite horizon. No guess is needed.
 
     Args:
-        basis: chebyshev, linear, cubic or quintic; auto takes splines if the model has kinks.
+        basis: chebyshev, linear, cubic, quintic or smolyak; auto takes splines if the model has
+            kinks, and sparse grids if it has many states.
         points: for every state or by name. The others get points until `accuracy` is reached,
             more points stop helping, or the solve would take about a minute.
         domain: ranges of states, in place of their declared bounds.

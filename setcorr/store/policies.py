@@ -15,7 +15,10 @@ _RESERVED = ("shock", "unknown", "values", "solved")
 
 
 class Grid(NamedTuple):
-    """Functions sampled on a tensor grid; `values` is by shock, node and function."""
+    """Sampled functions; `values` is by shock, node and function.
+
+    `nodes` is by state: its axis's points, or on a sparse grid its value at every node.
+    """
 
     axes: list[dict[str, Any]]  # name, lower, upper, points, basis, spacing
     nodes: list[NDArray[np.float64]]
@@ -36,8 +39,9 @@ def write_policy(path: str | os.PathLike[str], policy: StoredPolicy, force: bool
 
     grid, functions = policy.grid, {}
     own = [f"function_{number}" for number in range(len(policy.functions))]
-    names = store_names((axis["name"] for axis in grid.axes), [*_RESERVED, *own])
-    dimensions, shape = ("shock", *names.values()), _shape(grid.axes, len(grid.values))
+    sparse = ["node"] if _is_sparse(grid.axes) else []
+    names = store_names((axis["name"] for axis in grid.axes), [*_RESERVED, *own, *sparse])
+    dimensions, shape = ("shock", *(sparse or names.values())), _shape(grid.axes, grid.values)
     arrays = {
         "shock": Array(("shock",), np.arange(shape[0])),
         "unknown": Array(("unknown",), np.array(policy.labels)),
@@ -45,9 +49,9 @@ def write_policy(path: str | os.PathLike[str], policy: StoredPolicy, force: bool
         "solved": Array(dimensions, policy.solved.reshape(shape)),
     }
     for (state, name), nodes in zip(names.items(), grid.nodes, strict=True):
-        arrays[name] = Array((name,), nodes, {"long_name": state})
+        arrays[name] = Array(tuple(sparse or [name]), nodes, {"long_name": state})
     for array, (name, other) in zip(own, policy.functions.items(), strict=True):
-        values = other.values.reshape(_shape(other.axes, len(other.values)))
+        values = other.values.reshape(_shape(other.axes, other.values))
         axes = tuple(f"{array}.{k}" for k in range(values.ndim))
         arrays[array] = Array(axes, values, {"long_name": name})
         functions[name] = {"array": array, "states": other.axes}
@@ -74,12 +78,19 @@ def read_policy(store: Store) -> StoredPolicy:
         return StoredPolicy(model, grid, labels, solved, functions, dict(attributes["record"]))
 
 
-def _shape(axes: list[dict[str, Any]], shocks: int) -> tuple[int, ...]:
-    return (shocks, *(axis["points"] for axis in axes))
+def _is_sparse(axes: list[dict[str, Any]]) -> bool:
+    return any(axis["basis"] == "smolyak" for axis in axes)
+
+
+def _shape(axes: list[dict[str, Any]], values: NDArray[np.float64]) -> tuple[int, ...]:
+    """The shocks and the nodes."""
+    if _is_sparse(axes):
+        return tuple(values.shape[:2])
+    return (len(values), *(axis["points"] for axis in axes))
 
 
 def _read_grid(store: Store, name: str, axes: list[dict[str, Any]], tail: tuple[int, ...]) -> Grid:
     values = store.read(name).astype(np.float64)
-    if values.shape != _shape(axes, len(values)) + tail:
+    if values.shape != _shape(axes, values) + tail:
         raise store.damaged(f"the array '{name}' does not fit the grid")
     return Grid(axes, [], values.reshape(len(values), -1, *(tail or (1,))))

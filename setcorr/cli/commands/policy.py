@@ -45,7 +45,7 @@ def _tell(step: "Step") -> None:
 @model_argument
 @output_option("The store to write, such as policy.zarr.", required=False)
 @set_option
-@click.option("--basis", default="auto", help="auto, chebyshev, linear, cubic or quintic.")
+@click.option("--basis", default="auto", help="auto, chebyshev, linear, cubic, quintic or smolyak.")
 @click.option("--points", multiple=True, metavar="[NAME=]N", help="Fix the points on an axis.")
 @click.option(
     "--domain",
