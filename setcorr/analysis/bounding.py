@@ -172,4 +172,5 @@ def _near_inverse(matrices: Floats, reach: Floats) -> Floats:
     size = np.abs(scaled).sum(axis=2, keepdims=True) + 1e-150
     scaled = np.nan_to_num(scaled / size)
     gram = scaled @ scaled.transpose(0, 2, 1) + 1e-13 * np.eye(matrices.shape[1])
-    return np.asarray((np.linalg.solve(gram, scaled) / size).mT * reach[..., None], np.float64)
+    inverse = (np.linalg.solve(gram, scaled) / size).mT * reach[..., None]
+    return inverse.astype(np.float64, copy=False)
