@@ -167,7 +167,7 @@ def _near_inverse(matrices: Floats, reach: Floats) -> Floats:
     """The inverse; failing that, a least-squares one that works on the boxes' longest sides."""
     if matrices.shape[1] == matrices.shape[2]:
         with suppress(np.linalg.LinAlgError):
-            return np.linalg.inv(matrices)
+            return np.linalg.inv(matrices).astype(np.float64, copy=False)
     scaled = matrices * reach[:, None]
     size = np.abs(scaled).sum(axis=2, keepdims=True) + 1e-150
     scaled = np.nan_to_num(scaled / size)
