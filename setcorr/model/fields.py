@@ -27,8 +27,9 @@ TABLES = (
     "equations",
     "terminal",
     "grid",
+    "policy",
 )
-_RARE_TABLES = ("tree", "functions", "terminal")
+_RARE_TABLES = ("tree", "functions", "terminal", "policy")
 _LARGEST_INTEGER = 2**63 - 1
 
 

@@ -73,6 +73,7 @@ class Model:
         initial_shock: Value | None = None,
         tree: Mapping[str, Any] | None = None,
         terminal: Mapping[str, str] | None = None,
+        policy: Mapping[str, Any] | None = None,
         **misspelt: Any,
     ) -> None:
         given = {
@@ -91,6 +92,7 @@ class Model:
             "equations": equations,
             "terminal": terminal,
             "grid": grid,
+            "policy": policy,
         }
         self.fields = with_shock_files_read(plain_fields(given | misspelt), Path())
         self.name: str = self.fields["name"]
@@ -108,6 +110,8 @@ class Model:
         self._read_terminal_conditions()
         with located("[grid]"):
             self.grid = self.checked_grid(self.fields["grid"])
+        with located("[policy]"):
+            require_known(self.fields.get("policy", {}), ("basis", "points", "guess"), "key")
         check_periods(self, [0])
 
     @property

@@ -117,7 +117,8 @@ def _misses(
     scale = np.maximum(np.abs(unknowns[:, :size]), code.limits[system.shock, :size, FLOOR])
     first = size + len(system.leads)
     effects = np.abs(jacobians[:, :, first : first + len(eaten)] * values[:, None, eaten])
-    sizes = _term_sizes(system.graph, values)
+    floors = {lead.node: program.limits(lead.name)[FLOOR] for lead in system.leads}
+    sizes = _term_sizes(system.graph, values, floors)
     names, relative, consumption = [], [], []
     for r, row in enumerate(system.rows):
         forward = [k for k, side in enumerate(row.sides) if system.looks_ahead(side)]
@@ -136,12 +137,16 @@ def _misses(
     return _Misses(names, np.reshape(relative, shape).T, np.reshape(consumption, shape).T)
 
 
-def _term_sizes(graph: Graph, values: Floats) -> list[Floats]:
+def _term_sizes(graph: Graph, values: Floats, floors: dict[int, float]) -> list[Floats]:
     """Half of what each node would be if nothing in it cancelled: for a = b, about |a|."""
     sizes = list(np.abs(values.T[: len(graph.nodes)]))
+    for node, floor in floors.items():  # a variable that passes through 0 has no size there
+        sizes[node] = np.maximum(sizes[node], floor)
     for index, (op, a, b) in enumerate(graph.nodes[: len(sizes)]):
         if op in (Op.ADD, Op.SUBTRACT):
             sizes[index] = sizes[a] + sizes[b]
         elif op == Op.MULTIPLY:
             sizes[index] = sizes[a] * sizes[b]
+        elif op in (Op.MIN, Op.MAX):
+            sizes[index] = np.where(values[:, index] == values[:, a], sizes[a], sizes[b])
     return [size / 2 for size in sizes]

@@ -17,7 +17,7 @@ from setcorr.kernels.point_linear import extend_krylov, krylov_solution
 from setcorr.kernels.point_tape import FLOOR
 from setcorr.policy.points import PointSolver, Solution
 
-_SHORTEST, _LONGEST = 0.25, 1e9
+_SHORTEST, _LONG, _LONGEST = 0.25, 10, 1e9
 _KRYLOV_STEPS = 80
 _PATIENCE = 40  # steps without a new smallest change
 _UNVISITED_WEIGHT = 1e-3
@@ -201,13 +201,18 @@ class _Iteration:
             step += ~visited * (gap - operator(step)) / (1 + 1 / horizon)
         then = self._sweep(now.carried + step * scale, unknowns, solved)
         both = (solved & then.solution.solved).reshape(*gap.shape[:2], 1)
-        misses = np.square(both * (then.gap / scale - step / horizon)).sum(axis=2).ravel()
+        missed = both * (then.gap / scale - step / horizon)
+        misses = np.square(missed).sum(axis=2).ravel()
         expected = _norm(both * gap) or 1
         if self.gaps and misses[~self.held].sum() > (0.5 * expected) ** 2:
             self._hold_restless(misses)
             then.solution.responses[self.held] = 0
         surprise = misses[~self.held].sum() ** 0.5 / expected
         lost = (solved & ~then.solution.solved).mean()
+        if 1 <= surprise < np.inf and horizon >= _LONG and not (self.gaps or lost):
+            # A small gap in a slow variable calls for a long step, which may move a kink. What
+            # that upsets dies out quickly, so ask how far the step itself was wrong.
+            surprise = min(surprise, 1.5 * _norm(_gmres(operator, missed, 0.1)) / _norm(step))
         if (not surprise < 1 or lost > 0.05) and horizon > _SHORTEST:
             return now, max(min(horizon / 4, 100), _SHORTEST)
         growth = 10 if surprise < 0.05 else 4 if surprise < 0.25 else 2 if surprise < 0.6 else 1

@@ -27,6 +27,7 @@ _ROUGH = 0.3  # an error of interpolation that suggests a jump between branches
 _MOST_WORK = 1.2e10  # operations on a grid that nobody asked for
 _MOST_POINTS = {"chebyshev": 130, "linear": 4097, "cubic": 2049, "quintic": 2049}
 _SPARSE_FROM = {False: 5, True: 7}  # states, without and with kinks
+_SHARE_POINTS = {1: 129, 2: 49}  # to begin with, by the number of states
 _SMOOTH_ENOUGH = 1e-6  # polynomials that stop short of this have met a kink or a pole
 
 
@@ -81,16 +82,30 @@ class Refinement:
         many = len(settings.domain) >= _SPARSE_FROM[self.program.kinked] and not settings.points
         return settings.basis == "smolyak" or (settings.basis == "auto" and many)
 
+    @property
+    def _follows_shares(self) -> bool:
+        """Near 0 and 1 a share's functions span many scales, which only a fine spline follows.
+
+        On a tree that costs one sweep, while a coarse grid would mislead the dates before it.
+        """
+        program, spacing = self.program, self.settings.spacing
+        tree = program.model.horizon is not None and not program.kinked
+        return tree and "logit" in spacing.values() and len(spacing) in _SHARE_POINTS
+
     def _families(self) -> list[str]:
         if self._sparse:
             return ["smolyak"]
         if self.settings.basis != "auto":
             return [self.settings.basis]
+        if self._follows_shares:
+            return ["quintic"]
         many = max(self.settings.points.values(), default=0) > _MOST_POINTS["chebyshev"] // 3
         return ["cubic", "linear"] if self.program.kinked or many else ["chebyshev", "cubic"]
 
     def _coarse(self, start: Start | None) -> Level:
         failures = []
+        if start is None and self.settings.guess == "centre":
+            start = at_centre
         for basis, first, grace in self._openings(start):
             tolerance = _LOOSE if self.program.kinked and basis.axes else _TIGHT
             plan = self._plan(tolerance, _COLD, grace=grace)
@@ -119,6 +134,9 @@ class Refinement:
                 sparse = grid("smolyak", points)
                 yield sparse, start or self._without_constraints(sparse) or at_rest, grace
             return
+        if self._follows_shares:
+            for family in ("quintic", "linear"):
+                yield grid(family, _SHARE_POINTS[states]), start or at_rest, 0
         few, more = {1: (17, 65), 2: (13, 25), 3: (9, 15), 4: (5, 7)}.get(states, (3, 4))
         smooth = grid("chebyshev", min(few, 6))
         if start is None and not self.program.carried:

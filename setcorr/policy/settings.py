@@ -27,6 +27,7 @@ class Settings:
     accuracy: float
     tolerance: float | None
     max_iterations: int
+    guess: str = "rest"
 
     def grid(self, basis: str, points: int) -> Basis:
         """So many points on each axis, or as many as were asked for if that is fewer."""
@@ -47,6 +48,14 @@ def checked_settings(
     tolerance: float | None,
     max_iterations: int,
 ) -> Settings:
+    usual = model.fields.get("policy", {})
+    if points is None and basis in ("auto", usual.get("basis")):
+        points = usual.get("points")
+    basis, guess = (
+        usual.get("basis", basis) if basis == "auto" else basis,
+        usual.get("guess", "rest"),
+    )
+    _require_choice("guess", guess, ["rest", "centre"])
     _require_choice("basis", basis, ["auto", *DEGREES])
     ranges = dict(model.states)
     ranges |= {n: _range(n, ends) for n, ends in _by_state(model, "domain", domain).items()}
@@ -69,6 +78,7 @@ def checked_settings(
         _positive("accuracy", accuracy),
         None if tolerance is None else _positive("tolerance", tolerance),
         whole_number("max_iterations", max_iterations, 1),
+        guess,
     )
 
 
