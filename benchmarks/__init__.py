@@ -1,0 +1,1 @@
+"""Measure setcorr beside its peers: `python -m benchmarks --help`."""
