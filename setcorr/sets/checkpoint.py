@@ -20,7 +20,7 @@ from setcorr.store.sets import commit_set, declare_cells, declare_engine, write_
 from setcorr.store.writing import Draft
 
 # These fields of a model do not bear on its set; its grid is compared as a setting.
-_LABELS = ("name", "description", "grid")
+_LABELS = ("name", "description", "grid", "policy")
 _MOST_NAMED = 3
 
 
