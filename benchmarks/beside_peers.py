@@ -94,7 +94,7 @@ def growth(options: Options) -> list[Row]:
 
 def small(options: Options) -> list[Row]:
     """`setcorr solve` on the small models, as whole processes that write a store"""
-    rows = []
+    rows: list[Row] = []
     with tempfile.TemporaryDirectory() as folder:
         for name in SMALL_MODELS:
             store = Path(folder) / f"{name}.zarr"

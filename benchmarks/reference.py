@@ -44,5 +44,5 @@ def _ergodic(reference: dict[str, Any]) -> list[list[float]]:
 
 
 def _point(point: dict[str, Any]) -> dict[str, float]:
-    states = {name: point.get(name, point.get("k")) for name in ("k1", "k2")}
+    states = {name: point[name if name in point else "k"] for name in ("k1", "k2")}
     return states | {f"m{n}": point[f"country{n}"]["m"] for n in (1, 2)}

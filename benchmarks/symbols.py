@@ -3,6 +3,7 @@
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
 _SYMBOL = re.compile(rb"_ZN(?:7setcorr|5numba)\w+")
 
@@ -13,7 +14,9 @@ def kernel_symbols() -> list[tuple[int, str]]:
 
     found = {}
     modules = [module for name, module in sys.modules.items() if name.startswith("setcorr.kernels")]
-    kernels = {k for module in modules for k in vars(module).values() if isinstance(k, Dispatcher)}
+    kernels: set[Any] = {
+        k for module in modules for k in vars(module).values() if isinstance(k, Dispatcher)
+    }
     for kernel in kernels:
         if not kernel.overloads:
             continue
