@@ -95,7 +95,8 @@ class _Builder:
         if self.markets == "constrained":
             self._add_limits()
         if self.classic:
-            self.definitions |= {"z": "lambda_2/(lambda_2 + lambda_3)", "z_next": "z(+1)"}
+            self.definitions["z"] = "lambda_2/(lambda_2 + lambda_3)"
+            self.definitions["z_next"] = "z(+1) + 0*payout(+1)"  # by successor, even if alike
             self.definitions["wealth_middle"] = "wealth_2"
         cells = (
             200 if len(self.states) == 1 else max(round(4096 ** (1 / (len(self.states) or 1))), 2)
@@ -123,7 +124,9 @@ class _Builder:
             self.states["z_incoming"] = [0.1, 0.9]
             incoming = ["z_incoming", "(1 - z_incoming)"]
         else:
-            spread = self.spread or self.crra * (0.15 + 0.6 / self.cohorts.ages)
+            # Frictions move the weights away from the steady state of complete markets.
+            room = 1 if self.markets == "complete" else 2
+            spread = self.spread or room * max(self.crra, 1) * (0.04 + 0.45 / self.cohorts.ages)
             for agent in self.elders[:-1]:
                 self.states[self.name("weight", agent)] = _around(self.steady[agent], spread)
             incoming = [*self.states, f"1/({'*'.join(self.states) or 1})"]

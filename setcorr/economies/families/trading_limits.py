@@ -37,7 +37,10 @@ def trading_limits(limits: str = "endogenous", incomes: int = 7, productivities:
         raise ModelError("the chain needs 2 to 15 incomes, and 1 or 2 productivities.")
     shocks = _shocks(incomes, productivities)
     market = _arrow() if limits == "complete" else _capital(limits, incomes, productivities)
+    # Under complete markets the surplus has a kink at 0, where errors need an economic scale.
+    unit = "(1 - beta)" if limits == "complete" else "1"
     parameters = {"alpha": 0.36, "beta": 0.99, "delta": 0.025, "z_spread": 0.01, "z_stay": 0.875}
+    points = {"K": 8, "weight": 78} if limits == "complete" else {"K": 8, "position": 117}
     return Model(
         "trading_limits" + ("" if limits == "endogenous" else f"_{limits}"),
         description=_DESCRIPTIONS[limits],
@@ -54,8 +57,8 @@ def trading_limits(limits: str = "endogenous", incomes: int = 7, productivities:
         variables={
             "c1": _CONSUMPTION,
             "c2": _CONSUMPTION,
-            "surplus1": ["-1/(1 - beta)", "2/(1 - beta)"],
-            "surplus2": ["-1/(1 - beta)", "2/(1 - beta)"],
+            "surplus1": [f"-{unit}/(1 - beta)", f"2*{unit}/(1 - beta)"],
+            "surplus2": [f"-{unit}/(1 - beta)", f"2*{unit}/(1 - beta)"],
             "V1": _VALUE,
             **market.variables,
         },
@@ -63,20 +66,20 @@ def trading_limits(limits: str = "endogenous", incomes: int = 7, productivities:
             "eps2": "1 - eps1",
             "w": "(1 - alpha)*z*K^alpha",
             "r": "1 - delta + alpha*z*K^(alpha - 1)",
-            "W1": "V1 + surplus1",
+            "W1": f"V1 + surplus1/{unit}",
             "k2": "K - k1",
             **market.definitions,
         },
         equations={
             "resources": "c1 + c2 + K(+1) = z*K^alpha + (1 - delta)*K",
-            "contract1": "surplus1 = log(c1/(w*eps1)) + beta*E[surplus1(+1)]",
-            "contract2": "surplus2 = log(c2/(w*eps2)) + beta*E[surplus2(+1)]",
+            "contract1": f"surplus1 = {unit}*log(c1/(w*eps1)) + beta*E[surplus1(+1)]",
+            "contract2": f"surplus2 = {unit}*log(c2/(w*eps2)) + beta*E[surplus2(+1)]",
             "autarky1": "V1 = log(w*eps1) + beta*E[V1(+1)]",
             **market.equations,
         },
         grid={"K": 16, **dict.fromkeys(market.states, 64)}
         | dict.fromkeys(["c1", "c2", "surplus1", "surplus2", "V1"], 1),
-        policy={"points": {"K": 8, **dict.fromkeys(market.states, 117)}, "guess": "centre"},
+        policy={"points": points, "guess": "centre"},
     )
 
 
@@ -155,10 +158,11 @@ def _arrow() -> _Market:
     return _Market(
         {},
         {"weight": [0.3, 0.7]},
-        {"v1": [0, 3], "v2": [0, 3], "k1": [-100, 150]},
-        {"discount": "beta*c1*(1 + v1(+1))/c1(+1)"},
+        {"v1": [0, 3], "v2": [0, 3], "k1": [-100, 150], "m": [0.1, 10]},
+        {"discount": "beta*c1*m(+1)"},
         {
             "risk_sharing": "c1/c2 = weight/(1 - weight) * (1 + v1)/(1 + v2)",
+            "shadow": "m = (1 + v1)/c1",
             "weights": "weight(+1) = c1/(c1 + c2)",
             "euler": "1 = E[discount*r(+1)]",
             "budget": "c1 + E[discount*r(+1)*k1(+1)] = w*eps1 + r*k1",
