@@ -23,7 +23,9 @@ from setcorr.sets.sweeps import Swept, find_holes, lower_faces
 from setcorr.store.record import Sweep
 
 # A sweep is worth repeating while the pieces lose this much on average, or one loses `_FRONT`.
-_FINAL_GAIN, _COARSE_GAIN, _FRONT = 0.004, 0.01, 0.25
+# A wide set gets the most patience: it is far cheaper to narrow on this grid than on the next.
+_WIDE_GAIN, _FINAL_GAIN, _COARSE_GAIN, _FRONT = 0.004, 0.008, 0.02, 0.25
+_UPRIGHT_HASTE = 4
 _MOST_COARSE_SWEEPS = 200
 # By level of effort: the splits of a search for a face, and of a search for holes.
 _FACE_SPLITS, _HOLE_SPLITS = (8, 32, 128, 512), (32, 256, 2048, 16384)
@@ -138,11 +140,10 @@ class Run:
             return False
         # After a much larger gain, the next will be smaller again.
         expected = mean * min(2 * mean / max(self.plan.last_gain, 1e-300), 1.0)
-        # A wide set is far cheaper to narrow on this grid than on the next.
-        patient = final or self.problem.tilted and typical_width(self.cover) > _VERY_WIDE
-        return expected > (_FINAL_GAIN if patient else _COARSE_GAIN) * (
-            1 if self.problem.tilted else 3
-        ) or self._has_front(gained)
+        wide = typical_width(self.cover) > _VERY_WIDE
+        least = _WIDE_GAIN if wide else _FINAL_GAIN if final else _COARSE_GAIN
+        least *= 1 if self.problem.tilted else _UPRIGHT_HASTE
+        return expected > least or self._has_front(gained)
 
     def _has_front(self, gained: Floats) -> bool:
         """A few pieces that lose much may pass it on, which a finer grid can follow as well."""
