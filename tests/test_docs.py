@@ -27,13 +27,17 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         if kind == "python":
             exec(compile(code, page.name, "exec"), names)
         elif kind == "sh":
-            done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True, timeout=900)
+            done = subprocess.run(
+                ["bash", "-ec", code], capture_output=True, text=True, timeout=900
+            )
             assert done.returncode == 0, f"{code}\n{done.stderr}"
         else:
             Path(kind.partition("=")[2]).write_text(code, encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from setcorr.kernels.enclosing import Formulas, enclose
 from setcorr.model.graph import Graph, Op
 from setcorr.model.tape import Floats, Integers
-from setcorr.model.taping import _Program
+from setcorr.model.taping import Instructions
 
 Flags = NDArray[np.bool_]
 _EPS, _TINY, _HUGE = np.finfo(float).eps, 1e-300, 1e150
@@ -30,7 +30,7 @@ class Program(NamedTuple):
         wanted: Sequence[int],
         roots: Sequence[tuple[int, int]] = (),
     ) -> "Program":
-        written = _Program(graph, columns, [*wanted, *(node for node, _ in roots)])
+        written = Instructions(graph, columns, [*wanted, *(node for node, _ in roots)])
         lower, upper = np.array(written.ranges, float).T.copy()
         code = np.array(written.code, np.int64)
         placed = np.array([(written.place[n], kind) for n, kind in roots], np.int64).reshape(-1, 2)

@@ -13,7 +13,7 @@ from setcorr.model.model import Model
 from setcorr.model.period import Period, Row, Unknown
 from setcorr.model.syntax import Name
 from setcorr.model.tape import NONNEGATIVE, ZERO, Floats, Integers
-from setcorr.model.taping import _binding_at
+from setcorr.model.taping import binding_at
 
 _ANYTHING = (-math.inf, math.inf)
 _ENTRIES_AT_ONCE = 1 << 20
@@ -53,7 +53,7 @@ class Conditions:
         self.rows = period.rows()
         self.own_rows, self.surplus = len(self.rows), self._surplus()
         for successor in self.successors if look_ahead else ():
-            self.rows += _binding_at(period, successor)
+            self.rows += binding_at(period, successor)
         self.roots = [self._root(row) for row in self.rows]
         self.outputs = self._outputs()
         self.column = {key: place for place, key in enumerate(period.unknowns)}

@@ -1,4 +1,4 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""How kernels are compiled. Only a kernel can call a helper, whose indices are never negative."""
 
 import functools
 import hashlib
@@ -102,12 +102,8 @@ class _LinkOnly(Compiler):
 
     def define_pipelines(self) -> list[Any]:
         pipelines = super().define_pipelines()
-        if (
-            "point_" not in self.state.func_id.modname
-            and "interpolation" not in self.state.func_id.modname
-        ):
-            pipelines[0].add_pass_after(_UnsignedIndices, NopythonRewrites)
-            pipelines[0].finalize()
+        pipelines[0].add_pass_after(_UnsignedIndices, NopythonRewrites)
+        pipelines[0].finalize()
         return list(pipelines)
 
 

@@ -172,7 +172,9 @@ def explore(
             members[root, counts[root]] = index
             counts[root] += 1
     parents, boxes, total = np.empty(capacity, np.int64), np.empty((capacity, 2, tape.kept)), 0
-    for root in np.flatnonzero(counts):
+    for root in range(last - first):
+        if counts[root] == 0:
+            continue
         piece, states = first + root, table.cells.shape[1]
         mine = members[root, : counts[root]]
         for hull in _regroup(bench.boxes, mine, states, cells[piece], least_gaps[piece]):
@@ -183,5 +185,5 @@ def explore(
                 )
             parents[total] = piece
             total += 1
-    exhausted = np.count_nonzero(cover.splits_left == 0)
+    exhausted = int(np.count_nonzero(cover.splits_left == 0))
     return parents[:total].copy(), boxes[:total].copy(), cover.used[_TESTS], exhausted

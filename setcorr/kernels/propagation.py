@@ -2,7 +2,6 @@
 
 from setcorr.kernels.compilation import inline, lanewise
 from setcorr.kernels.intervals import (
-    one_row,
     absolute,
     add,
     complement,
@@ -19,6 +18,7 @@ from setcorr.kernels.intervals import (
     minimum_operand,
     multiply,
     odd_power,
+    one_row,
     power,
     reciprocal_exponent,
     restrict,

@@ -3,7 +3,7 @@
 By value it is hundreds of words a call, which is slow to run and far slower to compile.
 """
 
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
@@ -20,7 +20,7 @@ class _Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
-        return f"Reference{self.target.instance_class.__name__}", (self._code,)
+        return f"Reference{self.target.instance_class.__name__}", (cast(Any, self)._code,)
 
     def field(self, name: str) -> Any:
         kind = self.target[self.target.fields.index(name)]
@@ -37,7 +37,7 @@ class _Model(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
         return reference.field(name) if name in reference.target.fields else None
 
 

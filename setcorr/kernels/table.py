@@ -44,7 +44,7 @@ class Found(NamedTuple):
     """What look-ups met."""
 
     links: Floats
-    index: Integers  # the first, last and current cell along each state
+    cells: Integers  # the first, last and current cell along each state
     hull: Floats  # two rows for the hull of the last look-up, and two of working space
     strips: Floats  # by strip: a weight for each state, its lower and its upper limit
     moments: Floats  # working space for a regression
@@ -128,7 +128,7 @@ def look_up(
     They are linked from `first` on, with their parts' ends where `weigh` puts centre and radius.
     Pieces that miss one of the first `strips` are passed over.
     """
-    states, index, hull, lo, hi = table.cells.shape[1], found.index, found.hull, box[0], box[1]
+    states, index, hull, lo, hi = table.cells.shape[1], found.cells, found.hull, box[0], box[1]
     _cell_ranges(table, chart, columns, lo, hi, index)
     for side in range(len(columns)):
         hull[0, side], hull[1, side] = INF, -INF

@@ -45,13 +45,13 @@ def write_tape(
     rows = period.rows()
     led = {key for key in period.unknowns if key.lead and key.name in model.variables}
     for successor in period.successors if look_ahead else ():
-        rows += _binding_at(period, successor)
+        rows += binding_at(period, successor)
     others = [name for name in model.variables if name not in {*set_variables, *model.contingent}]
     sides = [*model.states, *set_variables, *others]
     return _Layout(period, rows, sides, led).tape(charts, function_states)
 
 
-def _binding_at(period: Period, successor: int) -> list[Row]:
+def binding_at(period: Period, successor: int) -> list[Row]:
     """The successor's conditions without leads that restrict what today's conditions see of it.
 
     An equation that only settles one more variable adds nothing, and is left out.
@@ -133,7 +133,7 @@ class _Layout:
             padding = [-1] * (function_states - len(arguments))
             nodes = [*arguments, *padding, call.result]
             sites.append((ops.FUNCTION, charts[call.function, call.shock], nodes))
-        program = _Program(self.graph, self.columns, [node for node, _ in self.roots])
+        program = Instructions(self.graph, self.columns, [node for node, _ in self.roots])
         site_columns = np.full((len(sites), max((len(s[2]) for s in sites), default=1)), -1)
         for row, (_, _, nodes) in zip(site_columns, sites, strict=True):
             row[: len(nodes)] = [program.place[n] if n in self.columns else -1 for n in nodes]
@@ -149,7 +149,8 @@ class _Layout:
             looked_up.update(row[states:])
         return Tape(
             _integers(program.code, 4),
-            *np.array(program.ranges, dtype=float).T.copy(),
+            np.array([lower for lower, _ in program.ranges]),
+            np.array([upper for _, upper in program.ranges]),
             _integers(roots, 2),
             _integers([(program.place[a], program.place[b]) for a, b in self.pairs], 2),
             _integers([(kind, chart, len(nodes)) for kind, chart, nodes in sites], 3),
@@ -202,7 +203,7 @@ class _Layout:
             )
 
 
-class _Program:
+class Instructions:
     """The graph's nodes as instructions, with the columns first."""
 
     def __init__(

@@ -13,6 +13,7 @@ _PROOF = "No equilibrium stays within the bounds."
 # Microseconds, by `Problem.test_cost`, for each trial and for all of them.
 _TRIAL_WORK, _ALL_WORK = 3e5, 6e7
 _MOST_NAMED = 3
+_LEAST_CELLS = 128
 
 Trial = tuple[str, dict[str, Any]]
 
@@ -23,10 +24,11 @@ def explain_empty(run: Run) -> str:
         if len(cover) == 0:
             return f"{_PROOF} The model behind the function {name} has none: widen its bounds."
     tests = max(4 * spent, int(_TRIAL_WORK / run.problem.test_cost))
-    trials_left = max(int(_ALL_WORK / run.problem.test_cost / tests), 2 * len(model.states), 2)
+    trials_left = max(int(_ALL_WORK / run.problem.test_cost / tests), 4 * len(model.states), 2)
     rounds = (
-        [*_wider_bounds(model, "states"), *_without(model, ("nonnegative",))],
-        list(_wider_bounds(model, "variables")),
+        [*_wider_bounds(model, "states", 2), *_without(model, ("nonnegative",))],
+        list(_wider_bounds(model, "states", 16)),
+        list(_wider_bounds(model, "variables", 4)),
         list(_without(model, ("zero", "complementary"))),
     )
     for trials in rounds:
@@ -38,14 +40,14 @@ def explain_empty(run: Run) -> str:
     return f"{_PROOF} No one bound or condition tried is to blame: widen those of {names} together."
 
 
-def _wider_bounds(model: Model, table: str) -> Iterator[Trial]:
+def _wider_bounds(model: Model, table: str, times: int) -> Iterator[Trial]:
     for name in model.fields[table]:
         lower, upper = model.bounds[name]
-        reach = 2 * max(upper - lower, abs(lower), abs(upper))
+        reach = times * max(upper - lower, abs(lower), abs(upper))
         # A bound keeps its sign, since the equations may be undefined beyond zero.
         wider = (
-            lower / 10 if lower > 0 else lower - reach,
-            upper / 10 if upper < 0 else upper + reach,
+            lower / (5 * times) if lower > 0 else lower - reach,
+            upper / (5 * times) if upper < 0 else upper + reach,
         )
         for side, value, bounds in (
             ("lower", lower, [wider[0], upper]),
@@ -66,18 +68,12 @@ def _without(model: Model, relations: tuple[str, ...]) -> Iterator[Trial]:
 def _width(run: Run, fields: dict[str, Any], tests: int) -> float | None:
     """The width of the changed model's set, or None if that is empty too."""
     emptied = run.cover.grid
-    cells = emptied.cells | {
-        a.name: 2 * n for a, n in zip(emptied.states, emptied.shape, strict=True)
-    }
+    least = _LEAST_CELLS if len(emptied.states) == 1 else 1
+    states = zip(emptied.states, emptied.shape, strict=True)
+    cells = emptied.cells | {axis.name: max(2 * count, least) for axis, count in states}
     try:
         model = run.problem.model.replace(**fields)
-        grid = Grid.of(
-            model,
-            {
-                name: max(count, 64 if len(emptied.states) == 1 else 1)
-                for name, count in cells.items()
-            },
-        )
+        grid = Grid.of(model, cells)
         problem = Problem.of(model, grid, True, run.problem.solved)
     except ModelError:
         return None

@@ -31,7 +31,7 @@ def typical_width(cover: Cover) -> float:
 
 
 def gains(before: Cover, after: Cover, parent: Integers, tilted: bool, slanted: bool) -> Floats:
-    """By old piece, the share of it that is gone, per set variable or, if `slanted`, per direction."""
+    """By old piece, the share that is gone: per set variable or, if `slanted`, per direction."""
     ratio = np.ones(len(after))
     for state, edges in enumerate(before.grid.edges):
         old, new = (c.upper[:, state] - c.lower[:, state] for c in (before, after))

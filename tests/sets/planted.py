@@ -42,7 +42,8 @@ def planted_model(seed):
         definitions[f"g{i}"] = f"1.3 + 0.5*z{terms}"
         today = rng.choice(BENDS)
         ahead = " + ".join(
-            f"{rng.uniform(-0.7, 0.7):.2f}*({bend.format(f'y{j}(+1)')} - {bend.format(f'g{j}(+1)')})"
+            f"{rng.uniform(-0.7, 0.7):.2f}*"
+            f"({bend.format(f'y{j}(+1)')} - {bend.format(f'g{j}(+1)')})"
             for j, bend in enumerate(rng.choice(BENDS, count))
         )
         through = y

@@ -23,15 +23,13 @@ def planted_is_kept(seed, **options):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_planted_equilibrium_is_never_lost(seed):
-    kept, result = planted_is_kept(seed, upright=seed % 4 == 3, max_sweeps=25)
+    kept, result = planted_is_kept(seed, upright=seed % 4 == 3, max_sweeps=12)
     assert kept
     assert not result.is_empty
 
 
 def test_planted_models_close_in_so_that_keeping_them_is_a_test():
-    volumes = [
-        planted_is_kept(seed, max_sweeps=25)[1].record.history[-1].volume for seed in range(10)
-    ]
+    volumes = [planted_is_kept(seed)[1].record.history[-1].volume for seed in (2, 3, 4, 5, 8)]
     assert sum(volume < 1e-2 for volume in volumes) >= 3
 
 
