@@ -146,7 +146,8 @@ def _test_lane(group: _Group, lane: int, queued: int, span: int) -> None:
         return
     if alive:
         rate_unknowns(bench, rows, index)
-        follow_states(bench.tape, bench.relaxation, rows)
+        # With no rows tomorrow's states follow nothing, and so no face turns.
+        follow_states(bench.tape, bench.relaxation, rows if group.effort.tilted else 0)
     for turn in range(span):
         # Upper faces first: neighbours in this order share most of a basis.
         step = 2 * turn if 2 * turn < span else 2 * turn - span + 1

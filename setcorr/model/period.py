@@ -58,10 +58,10 @@ class Period:
     `calls` lists the calls met so far, each after those that its arguments use.
     """
 
-    def __init__(self, model: "Model", shock: int) -> None:
+    def __init__(self, model: "Model", shock: int, graph: Graph | None = None) -> None:
         self.model, self.shock = model, shock
         self.successors = model.successors(shock)
-        self.graph = Graph()
+        self.graph = graph or Graph()
         self.unknowns: dict[Unknown, int] = {}
         self.calls: list[FunctionCall] = []
         self._results: dict[tuple[str, int, tuple[int, ...]], int] = {}

@@ -9,6 +9,7 @@ import numpy as np
 from setcorr.model import tape as ops
 from setcorr.model.constants import Constant
 from setcorr.model.graph import Graph, Op
+from setcorr.model.merging import MergingGraph
 from setcorr.model.model import Model
 from setcorr.model.period import Period, Row, Unknown
 from setcorr.model.tape import Integers, Tape
@@ -41,7 +42,7 @@ def write_tape(
 
     With `look_ahead`, the conditions without leads are imposed at each successor too.
     """
-    period = Period(model, shock)
+    period = Period(model, shock, MergingGraph())
     rows = period.rows()
     led = {key for key in period.unknowns if key.lead and key.name in model.variables}
     for successor in period.successors if look_ahead else ():

@@ -93,7 +93,9 @@ class Cover:
         for state, edges in enumerate(grid.edges):
             lower, upper = self.lower[parent, state], self.upper[parent, state]
             first = np.clip(np.searchsorted(edges, lower, "right") - 1, 0, len(edges) - 2)
-            counts = np.maximum(np.searchsorted(edges, upper, "left") - first, 1)
+            # A point on an edge is looked up in the upper cell, which must then have it too.
+            on_new_edge = np.isin(upper, np.setdiff1d(edges, self.grid.edges[state]))
+            counts = np.maximum(np.searchsorted(edges, upper, "left") + on_new_edge - first, 1)
             chosen = np.repeat(np.arange(len(parent)), counts)
             place = (first - np.cumsum(counts) + counts)[chosen] + np.arange(len(chosen))
             parent, index = parent[chosen], index[chosen] * (len(edges) - 1) + place

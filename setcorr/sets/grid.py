@@ -97,6 +97,11 @@ def is_divisible(axis: Axis) -> bool:
 
 
 def _check_divisible(axis: Axis) -> None:
+    if not is_divisible(replace(axis, cells=1)):
+        raise ModelError(
+            f"the range of {axis.name}, [{axis.lower!r}, {axis.upper!r}], is too narrow or too "
+            "wide for an axis of the set. Change it, or if it has one value make it a parameter."
+        )
     if not is_divisible(axis):
         raise ModelError(
             f"the range of {axis.name}, [{axis.lower!r}, {axis.upper!r}], cannot be cut into "

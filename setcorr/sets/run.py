@@ -52,6 +52,7 @@ class Plan:
     along: int = ANY_UNKNOWN  # the set variable to slice next, or ANY_UNKNOWN
     unsettled: int = 0  # the pieces on which the last search for holes gave up
     quick: bool = True
+    slow: bool = False  # whether a root may be so near 1 that one sweep shows no gain
     tried_arbitrage: bool = False
     volume_before_directions: float | None = None
 
@@ -108,7 +109,8 @@ class Run:
         tolerance = (_TOLERANCE if problem.tilted else _UPRIGHT_TOLERANCE) / 3**plan.face_effort
         effort = Effort(_FACE_SPLITS[plan.face_effort], tolerance, problem.tilted)
         # Where shocks lead only to finished stages, a relation has nothing more to give.
-        patience = Patience(300 * (len(stages) == 1), 1e-3 if self.cover.grid.is_final else 2e-3)
+        notable = 1e-6 if plan.slow else 1e-3 if self.cover.grid.is_final else 2e-3
+        patience = Patience(300 * (len(stages) == 1), notable)
         problem = problem.quick() if plan.quick else problem
         return lower_faces(problem, self.cover, shocks, effort, patience, self.team)
 
@@ -153,7 +155,8 @@ class Run:
     def _after_stall(self, swept: Swept, shocks: list[int], pieces: int) -> None:
         """Try the remedies from the cheapest to the dearest."""
         plan, cover = self.plan, self.cover
-        if plan.volume_before_directions is None and self._may_be_turning(swept):
+        may_turn = plan.volume_before_directions is None and len(self.problem.model.led) > 1
+        if may_turn and self._is_unexplained(swept, _TOLERANCE):
             plan.volume_before_directions = volume(cover)
             sizes = range(_MOST_DIRECTIONS, 0, -1)
             most = next((size for size in sizes if self._can_afford(pieces * size**2)), 0)
@@ -163,7 +166,9 @@ class Run:
             self.cover = cover.with_directions(directions[len(cover.directions) :: 2])
             if len(self.cover.directions) > len(cover.directions):
                 return
-        if self._would_gain_from_effort(swept, pieces):
+        if not plan.slow and self.problem.model.led and self._is_unexplained(swept, 0.002):
+            plan.slow = True
+        elif self._would_gain_from_effort(swept, pieces):
             plan.face_effort += 1
         elif plan.quick and self._should_look_ahead(swept):
             plan.quick = False
@@ -185,14 +190,14 @@ class Run:
         )
         return worthwhile and self._can_afford(swept.tests + swept.exhausted * _FACE_SPLITS[level])
 
-    def _may_be_turning(self, swept: Swept) -> bool:
-        """Whether the set is far wider than the errors of its bounds can explain."""
-        if len(self.problem.model.led) < 2 or len(self.problem.model.stages) > 1:
+    def _is_unexplained(self, swept: Swept, share: float) -> bool:
+        """Whether the errors of the set's bounds are less than this share of its width."""
+        if len(self.problem.model.stages) > 1:
             return False
         lower, upper = swept.cover.ranges
         errors = swept.error[:, : 2 * swept.cover.variables : 2]
         wide = upper - lower > 1e-9 * np.abs(upper)
-        return bool(np.mean(wide & (errors < _TOLERANCE * (upper - lower))) > 0.4)
+        return bool(np.mean(wide & (errors < share * (upper - lower))) > 0.4)
 
     def _after_holes(self, swept: Swept, gained: Floats) -> None:
         """Where a search gave up, slice along each set variable, and then search harder."""
@@ -223,4 +228,4 @@ class Run:
         else:
             if volume(cover) > 0.5 * (plan.volume_before_directions or np.inf):
                 cover = cover.with_faces(2 * cover.variables)
-            self.move_to(cover.on(cover.grid.finer()))
+            self.move_to(cover.on(cover.grid.finer(), self.team))

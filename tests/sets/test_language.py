@@ -181,3 +181,40 @@ def test_a_run_stopped_early_says_so_and_is_valid():
 def test_bad_options_are_refused_by_name(options, word):
     with pytest.raises(setcorr.InputError, match=word):
         setcorr.solve(setcorr.load_model("brock_mirman"), **options)
+
+
+@pytest.mark.parametrize("root", [0.99, 0.999, 0.9995])
+def test_a_root_near_one_still_closes(root):
+    result = setcorr.solve(
+        Model(variables={"p": [0, 5000]}, equations={"e": f"p = 1 + {root}*p(+1)"})
+    )
+    assert result.at({})[0]["p"] == pytest.approx([1 / (1 - root)] * 2, rel=1e-6)
+
+
+def test_bounds_may_reach_a_divisor_that_cancels():
+    model = Model(
+        states={"k": [8, 16]},
+        variables={"c": [0, 3], "n": [0, 1], "m": [0.3, 9]},
+        definitions={"y": "k^0.36 * n^0.64"},
+        equations={
+            "labour": "1.8*c/(1 - n) = 0.64*y/n",
+            "resources": "c + k(+1) = y + 0.975*k",
+            "shadow": "m = (0.975 + 0.36*y/k)/c",
+            "euler": "1/c = 0.99*m(+1)",
+        },
+        grid={"k": 64, "m": 1},
+    )
+    assert setcorr.solve(model).width < 1e-2
+
+
+def test_the_saving_problem_is_emptied_by_a_bound_far_too_low():
+    model = Model(
+        shocks={"w": [0.6, 1.4], "transition": [[0.7, 0.3], [0.3, 0.7]]},
+        states={"a": [0, 1]},
+        variables={"c": [0.3, 4]},
+        equations={
+            "budget": "c + a(+1) = 1.02*a + w",
+            "euler": "c^-2 >= 0.969*E[c(+1)^-2] perp a(+1) >= 0",
+        },
+    )
+    assert "the upper bound of a (1)" in setcorr.solve(model).record.reason

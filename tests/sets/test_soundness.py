@@ -98,3 +98,13 @@ def test_a_changed_rounding_mode_is_refused():
             setcorr.solve(model)
     finally:
         libm.fesetround(0)
+
+
+@pytest.mark.parametrize("limit", ["k <= 0", "sqrt(-k) >= 0", "k >= 0"])
+def test_a_solution_on_an_edge_of_the_finest_grid_is_kept(limit):
+    model = Model(
+        states={"k": [-1, 1]},
+        variables={"p": [-5, 5]},
+        equations={"law": "k(+1) = 0.5*k", "price": "p = k + 0.9*p(+1)", "limit": limit},
+    )
+    assert setcorr.solve(model, {"k": 100}).contains({"k": 0, "p": 0})
