@@ -131,9 +131,9 @@ class Program:
             least, most = self.domain[name]
             far = _widened(min(lower, least), max(upper, most), 0.5, False)
             near, lower, upper = _widened(least, most, 0.5, False), least, most
-            if self.model.horizon is not None and 0 < least < 1e-3 * most:
-                # What is nearly nothing can fall many times over after an unlikely shock.
-                near, far = (1e-6 * near[0], near[1]), (1e-6 * far[0], far[1])
+            if self.model.horizon is not None and 0 < least <= 0.1 and 0.9 <= most < 1:
+                # A share can near 0 or 1 many times over in one step; beyond lie spurious roots.
+                near = far = 1e-6 * least, 1 - max(1e-6 * (1 - most), 1e-15)
         if lower > 0 or upper < 0:
             centre = math.copysign(math.sqrt(lower * upper), upper)
             return [*near, *far, min(abs(lower), abs(upper)), centre]
