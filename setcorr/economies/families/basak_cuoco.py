@@ -72,6 +72,7 @@ def buy_and_hold(T: int = 3) -> Model:
             "fund": "fund2(+1) = equity_held_by_group2",
         },
         terminal=fields["terminal"] | {"equity_group2": "equity_held_by_group2 = 0"},
+        policy={"basis": "quintic", "points": {"share2": 161, "fund2": 65}},
     )
 
 

@@ -160,8 +160,8 @@ def _add_groups(
         draft.add_amounts(f"endowment{i}", endowment)
         names[f"c{i}"] = f"share{i}*output"
         names[f"c{i}_next"] = f"growth(+1)*c{i}(+1)"
-        # A whole exponent would admit roots with negative consumption.
-        names[f"m{i}"] = f"discount*exp(-risk_aversion{i}*log(c{i}_next/c{i}))"
+        names[f"marginal{i}"] = f"c{i}^-risk_aversion{i}"
+        names[f"m{i}"] = f"discount*growth(+1)^-risk_aversion{i}*marginal{i}(+1)/marginal{i}"
         names[f"riskless_rate_group{i}"] = f"1/E[m{i}] - 1"
 
 
@@ -205,14 +205,45 @@ def _add_wealth(draft: _Draft, i: int, traded: Sequence[Security] | None) -> Non
         draft.equations[f"sharing_group{i}"] = f"log(m{i}) = log(m1)"
         draft.equations[f"wealth_group{i}"] = f"{exiting} = E[m1*{needed}]"
         return
-    held = {claim.name: f"{claim.name}_held_by_group{i}" for claim in traded}
+    riskless = next((claim.name for claim in traded if claim.dividends is None), None)
+    held = {c.name: f"{c.name}_held_by_group{i}" for c in traded if c.name != riskless}
+    draft.variables |= dict.fromkeys(held.values(), ("-most_held", "most_held"))
+    if riskless is None:
+        cost, payoff = _plain_portfolio(draft, i, held)
+    else:
+        cost, payoff = _portfolio_with_bond(draft, i, held, riskless)
+    draft.equations[f"wealth_group{i}"] = f"{exiting} = {' + '.join(cost) or 0}"
+    draft.equations[f"budget_group{i}"] = f"{needed} = {' + '.join(payoff) or 0}"
+
+
+def _plain_portfolio(draft: _Draft, i: int, held: dict[str, str]) -> tuple[list[str], list[str]]:
+    """Add group i's Euler equations; return the terms of its portfolio's cost and payoff."""
+    for name in held:
+        draft.equations[f"{name}_group{i}"] = f"E[m{i}*{name}_payoff] = E[m1*{name}_payoff]"
+    cost = [f"{holding}*{name}_price" for name, holding in held.items()]
+    return cost, [f"{holding}*{name}_payoff" for name, holding in held.items()]
+
+
+def _portfolio_with_bond(
+    draft: _Draft, i: int, held: dict[str, str], bond: str
+) -> tuple[list[str], list[str]]:
+    """The same, in the portfolio's mean payoff and the other securities' surprises.
+
+    Payoffs are nearly collinear with the bond's. Without its part in them, a set can tell the
+    holdings apart.
+    """
+    mean = f"mean_payoff{i}"
+    draft.variables[mean] = ["-most_wealth", "most_wealth"]
+    draft.equations[f"{bond}_group{i}"] = f"E[m{i}] = E[m1]"
+    cost, payoff, face = [f"{mean}*{bond}_price"], [mean], mean
     for name, holding in held.items():
-        draft.variables[holding] = ["-most_held", "most_held"]
-        draft.equations[f"{name}_group{i}"] = f"{name}_price = E[m{i}*{name}_payoff]"
-    cost = " + ".join(f"{holding}*{name}_price" for name, holding in held.items())
-    payoff = " + ".join(f"{holding}*{name}_payoff" for name, holding in held.items())
-    draft.equations[f"wealth_group{i}"] = f"{exiting} = {cost or 0}"
-    draft.equations[f"budget_group{i}"] = f"{needed} = {payoff or 0}"
+        draft.definitions[f"{name}_surprise"] = f"{name}_payoff - E[{name}_payoff]"
+        draft.equations[f"{name}_group{i}"] = f"E[(m{i} - m1)*{name}_surprise] = 0"
+        cost.append(f"{holding}*E[m1*{name}_surprise]")
+        payoff.append(f"{holding}*{name}_surprise")
+        face += f" - {holding}*E[{name}_payoff]"
+    draft.definitions[f"{bond}_held_by_group{i}"] = face
+    return cost, payoff
 
 
 def _by_shock(model: Model, name: str) -> np.ndarray | None:
@@ -268,4 +299,4 @@ def _roomy_bounds(model: Model, groups: range, claims: Sequence[Security]) -> di
     for shock in (shock for stage in model.stages for shock in stage):
         total[shock] += max((growth[to] * total[to] for to in model.successors(shock)), default=0)
     wealth = float(f"{3 * total.max():.2g}")
-    return {"most_wealth": wealth, "most_held": 10 * max(wealth, 1)}
+    return {"most_wealth": wealth, "most_held": 10}
