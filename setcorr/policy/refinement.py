@@ -103,7 +103,7 @@ class Refinement:
         return ["cubic", "linear"] if self.program.kinked or many else ["chebyshev", "cubic"]
 
     def _coarse(self, start: Start | None) -> Level:
-        failures = []
+        failures: list[Level] = []
         if start is None and self.settings.guess == "centre":
             start = at_centre
         for basis, first, grace in self._openings(start):

@@ -40,7 +40,7 @@ def test_complete_markets_share_risk_until_a_type_would_default(policy_of):
     equal = policy.at({"K": 38.0, "weight": 0.5}, range(3))
     assert equal["c1"] == pytest.approx(equal["c2"])
     assert equal["k1"][1] == pytest.approx(19, abs=1e-3)
-    poor = policy.at({"K": 38.0, "weight": [0.31, 0.33]}, 2)
+    poor = policy.at({"K": 38.0, "weight": [0.355, 0.365]}, 2)
     assert poor["W1"] == pytest.approx(poor["V1"])
     assert poor["weight(+1)"][0] == pytest.approx(poor["weight(+1)"][1])
     assert (poor["v1"] > 0).all() and (poor["k1"] < 0).all()

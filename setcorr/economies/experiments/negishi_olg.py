@@ -26,7 +26,7 @@ LARGER = {
 }
 NOTES = (
     "The paper prints no numbers, so the calibration is this project's.",
-    "A transfer is what a newborn lacks, or has left, when his whole life is followed through every\n"
+    "A transfer is what a newborn lacks, or has left, when his life is followed through every\n"
     "history of shocks; it is a share of his first spending. The largest is over states of a\n"
     "simulated path, and over states spread through the box, most of which no path comes near.",
     "Step 3 of the paper's 4.2.2 discounts twice. The economies here follow its Definition 2.",

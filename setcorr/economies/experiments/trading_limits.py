@@ -75,13 +75,13 @@ def limits_at(policy: Policy, capital: Floats) -> Floats:
 
     All but the tightest lie below the domain. That costs no accuracy: only today is solved there.
     """
-    states = {"K": capital[:, None], "surplus1": 0.0}
+    states: dict[str, Any] = {"K": capital[:, None], "surplus1": 0.0}
     return np.asarray(policy.at(states, range(policy.model.shock_count), extrapolate=True)["k1"])
 
 
 def _income(policy: Policy) -> Floats:
     """Type 1's labour income, by K and shock."""
-    states = {"K": np.array(CAPITAL)[:, None], "position": 0.5}
+    states: dict[str, Any] = {"K": np.array(CAPITAL)[:, None], "position": 0.5}
     values = policy.at(states, range(policy.model.shock_count))
     return np.asarray(values["w"] * (1 - values["eps2"]))
 

@@ -4,7 +4,7 @@ from math import comb
 from typing import NamedTuple
 
 from setcorr.errors import ModelError, suggestion
-from setcorr.model.model import Model
+from setcorr.model.model import Model, Value
 
 LIMITS = ("endogenous", "zero", "complete")
 _VALUE = ["-1.5/(1 - beta)", "1.5/(1 - beta)"]
@@ -20,7 +20,7 @@ class _Market(NamedTuple):
     """The tables that differ between the economies."""
 
     parameters: dict[str, float]
-    states: dict[str, list[float]]
+    states: dict[str, list[Value]]
     variables: dict[str, list[float]]
     definitions: dict[str, str]
     equations: dict[str, str]
@@ -40,7 +40,7 @@ def trading_limits(limits: str = "endogenous", incomes: int = 7, productivities:
     # Under complete markets the surplus has a kink at 0, where errors need an economic scale.
     unit = "(1 - beta)" if limits == "complete" else "1"
     parameters = {"alpha": 0.36, "beta": 0.99, "delta": 0.025, "z_spread": 0.01, "z_stay": 0.875}
-    points = {"K": 8, "weight": 78} if limits == "complete" else {"K": 8, "position": 117}
+    points = {"K": 8, "weight": 100} if limits == "complete" else {"K": 8, "position": 117}
     return Model(
         "trading_limits" + ("" if limits == "endogenous" else f"_{limits}"),
         description=_DESCRIPTIONS[limits],
@@ -77,7 +77,8 @@ def trading_limits(limits: str = "endogenous", incomes: int = 7, productivities:
             "autarky1": "V1 = log(w*eps1) + beta*E[V1(+1)]",
             **market.equations,
         },
-        grid={"K": 16, **dict.fromkeys(market.states, 64)}
+        grid=dict.fromkeys(market.states, 32)
+        | {"K": 16}
         | dict.fromkeys(["c1", "c2", "surplus1", "surplus2", "V1"], 1),
         policy={"points": points, "guess": "centre"},
     )
@@ -157,7 +158,7 @@ def _arrow() -> _Market:
     """`weight` is type 1's inherited Negishi weight, and v the multiplier on participation."""
     return _Market(
         {},
-        {"weight": [0.3, 0.7]},
+        {"K": ["0.78*K_rest", "1.22*K_rest"], "weight": [0.35, 0.65]},
         {"v1": [0, 3], "v2": [0, 3], "k1": [-100, 150], "m": [0.1, 10]},
         {"discount": "beta*c1*m(+1)"},
         {
