@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any
 
 from setcorr.errors import ModelError
@@ -103,6 +103,7 @@ def _interval_context() -> Any:
     return context
 
 
+@lru_cache(maxsize=4096)
 def _increasing(function: str, a: Constant) -> Constant:
     from mpmath.libmp import to_rational
 

@@ -61,7 +61,7 @@ class Job:
     def advance(self) -> None:
         """Make one sweep. If the team is stopped meanwhile, the job is as it was before."""
         run = self.run
-        before = run.cover, copy.deepcopy(run.plan)
+        before = run.cover, copy.copy(run.plan)
         sweeps, grids = len(run.history), len(self.widths)
         try:
             self._advance()

@@ -29,12 +29,14 @@ class Problem:
         charts = {key: chart for chart, key in enumerate(keys)}
         states = max((cover.states for cover in solved.values()), default=0)
         names = [axis.name for axis in grid.variables] or [PLACEHOLDER]
-        tapes, quick_tapes = (
-            tuple(
-                write_tape(model, z, names, charts, states, ahead) for z in range(model.shock_count)
-            )
-            for ahead in (True, False)
-        )
+
+        def write(look_ahead: bool) -> tuple[Tape, ...]:
+            shocks = range(model.shock_count)
+            return tuple(write_tape(model, z, names, charts, states, look_ahead) for z in shocks)
+
+        tapes = write(True)
+        conditions = (*model.conditions.values(), *model.terminal.values())
+        quick_tapes = write(False) if any(model.usage(c).static for c in conditions) else tapes
         functions = _function_table(model, solved, states)
         return cls(model, tapes, functions, solved, tilted, quick_tapes)
 

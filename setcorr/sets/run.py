@@ -25,7 +25,7 @@ from setcorr.store.record import Sweep
 # A sweep is worth repeating while the pieces lose this much on average, or one loses `_FRONT`.
 # A wide set gets the most patience: it is far cheaper to narrow on this grid than on the next.
 _WIDE_GAIN, _FINAL_GAIN, _COARSE_GAIN, _FRONT = 0.004, 0.008, 0.02, 0.25
-_UPRIGHT_HASTE = 4
+_UPRIGHT_HASTE = 8
 _MOST_COARSE_SWEEPS = 200
 # By level of effort: the splits of a search for a face, and of a search for holes.
 _FACE_SPLITS, _HOLE_SPLITS = (8, 32, 128, 512), (32, 256, 2048, 16384)
@@ -150,7 +150,8 @@ class Run:
     def _has_front(self, gained: Floats) -> bool:
         """A few pieces that lose much may pass it on, which a finer grid can follow as well."""
         cheap = self.history[-1].tests * self.problem.test_cost < _TRIFLING_WORK
-        return bool(gained.max() > _FRONT) and (cheap or self.cover.grid.is_final)
+        front = _FRONT if self.problem.tilted else 2 * _FRONT
+        return bool(gained.max() > front) and (cheap or self.cover.grid.is_final)
 
     def _after_stall(self, swept: Swept, shocks: list[int], pieces: int) -> None:
         """Try the remedies from the cheapest to the dearest."""
@@ -184,7 +185,8 @@ class Run:
         if level == len(_FACE_SPLITS) or swept.exhausted <= 0.02 * pieces:
             return False
         # A set that is already narrow gains more from a finer grid.
-        final, first = self.cover.grid.is_final, self.plan.face_effort == 0
+        final = self.cover.grid.is_final and self.problem.tilted
+        first = self.plan.face_effort == 0
         worthwhile = typical_width(self.cover) > _VERY_WIDE or (
             final and first and swept.exhausted > pieces / 4
         )
