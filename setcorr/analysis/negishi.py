@@ -193,7 +193,7 @@ def _with_turning_points(wealth_at: Callable[[Any], Any], scan: Values) -> tuple
     from scipy.optimize import minimize_scalar
 
     values = wealth_at(scan)
-    steps, noise = np.diff(values), 1e-13 * np.abs(values[1:-1])
+    steps, noise = np.diff(values), 1e-13 * np.abs(values[np.isfinite(values)]).max(initial=0)
     turning = (steps[:-1] * steps[1:] <= 0) & (np.abs(np.diff(steps)) > noise)
     turns = [
         minimize_scalar(

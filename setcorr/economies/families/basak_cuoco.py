@@ -9,7 +9,11 @@ _UNTRADED_EQUITY = Security("equity", "output", traded=False)
 
 
 def _binomial(
-    name: str, description: str, periods: int, securities: Sequence[Security | str]
+    name: str,
+    description: str,
+    periods: int,
+    securities: Sequence[Security | str],
+    complete: bool = False,
 ) -> Model:
     """Output follows Jarrow and Rudd's tree. Shock 1 is the move up, and shock 2 the move down."""
     return exchange_economy(
@@ -20,7 +24,7 @@ def _binomial(
         growth=["exp(mu - sigma^2/2 + sigma)", "exp(mu - sigma^2/2 - sigma)"],
         transition=[0.5, 0.5],
         horizon="T",
-        complete=name == "basak_cuoco_complete",
+        complete=complete,
         parameters={"T": periods, "mu": 0.0183, "sigma": 0.0357},
         name=name,
         description=description,
@@ -39,7 +43,7 @@ def basak_cuoco_equity(T: int = 6) -> Model:
 
 def basak_cuoco_complete(T: int = 6) -> Model:
     about = "The Basak-Cuoco economy with complete markets."
-    return _binomial("basak_cuoco_complete", about, T, ["bond", "equity"])
+    return _binomial("basak_cuoco_complete", about, T, ["bond", "equity"], complete=True)
 
 
 def trinomial(T: int = 20) -> Model:

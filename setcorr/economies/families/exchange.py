@@ -81,29 +81,35 @@ def exchange_economy(
     traded = [claim for claim in claims if claim.traded and not complete]
     for group in groups[1:]:
         _add_wealth(draft, group, None if complete else traded)
-    model = Model(
+    # The amounts are checked alone, before an equation can stumble over them.
+    events = Model(
         name,
         description,
-        parameters=draft.parameters | {"most_wealth": 1, "most_held": 1},
+        parameters=draft.parameters,
         shocks=draft.shocks,
         states=draft.states,
-        contingent=list(draft.states),
-        variables=draft.variables,
-        definitions=draft.definitions,
-        equations=draft.equations,
-        terminal=draft.terminal,
+        definitions=draft.common,
+        equations={"rest": "share2(+1) = share2"},
         horizon=horizon,
         initial_shock=initial_shock,
         tree=tree,
     )
-    _check_economy(model, groups, len(traded))
-    return model.with_parameters(_roomy_bounds(model, groups, claims))
+    _check_economy(events, groups, len(traded))
+    return events.replace(
+        parameters=_roomy_bounds(events, groups, claims) | draft.parameters,
+        contingent=list(draft.states),
+        variables=draft.variables,
+        definitions=draft.common | draft.definitions,
+        equations=draft.equations,
+        terminal=draft.terminal,
+    )
 
 
 @dataclass
 class _Draft:
     parameters: dict[str, Value]
     shocks: dict[str, Any] = field(default_factory=dict)
+    common: dict[str, Value] = field(default_factory=dict)  # amounts that no shock changes
     states: dict[str, Sequence[Value]] = field(default_factory=dict)
     variables: dict[str, Sequence[Value]] = field(default_factory=dict)
     definitions: dict[str, Value] = field(default_factory=dict)
@@ -111,7 +117,7 @@ class _Draft:
     terminal: dict[str, str] = field(default_factory=dict)
 
     def add_amounts(self, name: str, amounts: Any) -> None:
-        (self.shocks if _is_list(amounts) else self.definitions)[name] = amounts
+        (self.shocks if _is_list(amounts) else self.common)[name] = amounts
 
 
 def _is_list(value: Any) -> bool:
@@ -154,7 +160,7 @@ def _add_groups(
         names[f"share{group}"] = f"{left}*part{group}"
         left += f"*(1 - part{group})"
     names["share1"] = left
-    names["output"] = " + ".join(f"endowment{group}" for group in groups)
+    draft.common["output"] = " + ".join(f"endowment{group}" for group in groups)
     for i, endowment, aversion in zip(groups, endowments, risk_aversions, strict=True):
         draft.parameters[f"risk_aversion{i}"] = aversion
         draft.add_amounts(f"endowment{i}", endowment)
