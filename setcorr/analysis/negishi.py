@@ -234,7 +234,7 @@ def _from_set(result: Result, question: _Question) -> Supports:
     column = [axis.name for axis in result.states].index(question.state)
     axis, line = result.states[column], _cells_along(result, question)
     bound = _wealth_bounds(result, question)
-    kept, lows, highs = [], [], []
+    kept, lows, highs = list[int](), list[float](), list[float]()
     for patch in patches(result.source, line):
         boxes = pieces(patch)
         left, right = patch.left[boxes.row], patch.right[boxes.row]

@@ -78,7 +78,7 @@ def run(request: Request) -> Findings:
 
 def _values(binomial: dict[str, Policy]) -> Table:
     names = ("entering_wealth2", "equity_price", "riskless_rate_group2", _RISK)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name, policy in binomial.items():
         for share in (0.1, 0.5, 0.9):
             found = policy.at({"share2": share})

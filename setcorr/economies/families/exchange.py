@@ -135,7 +135,7 @@ def _group_count(endowments: Sequence[Amounts], risk_aversions: Sequence[Value])
 
 
 def _checked_securities(securities: Sequence[Security | str]) -> list[Security]:
-    claims = []
+    claims: list[Security] = []
     for given in securities if _is_list(securities) else [securities]:
         claim = _STANDARD.get(given) if isinstance(given, str) else given
         if not isinstance(claim, Security):
