@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import setcorr
-from setcorr.economies.experiments.trading_limits import limits_at
+from setcorr.economies.experiments.trading_limits import limits_at, run
+from setcorr.economies.reproduction import Request
 
 SMALL = {"incomes": 3, "productivities": 1}
 
@@ -44,6 +45,17 @@ def test_complete_markets_share_risk_until_a_type_would_default(policy_of):
     assert poor["W1"] == pytest.approx(poor["V1"])
     assert poor["weight(+1)"][0] == pytest.approx(poor["weight(+1)"][1])
     assert (poor["v1"] > 0).all() and (poor["k1"] < 0).all()
+
+
+@pytest.mark.filterwarnings("ignore:the policy is inaccurate")
+def test_the_experiment_lists_the_limits(reference):
+    findings = run(Request(quick=True, certify=False, periods=100, threads=1))
+    found, wanted = (
+        {row["K"]: row["effective"] for row in source["limits"]}
+        for source in (findings.as_dict(), reference["endogenous_limits"])
+    )
+    assert found == pytest.approx(wanted, abs=0.05)
+    assert {"values", "limits", "policies", "welfare"} <= set(findings.figures)
 
 
 def test_an_edge_inside_the_limit_is_refused():
