@@ -21,11 +21,12 @@ def test_the_experiment_matches_the_reference_and_certifies_it(reference, tmp_pa
     assert run(["reproduce", "olg-production", "-o", str(tmp_path), "--threads", "1"]) == 0
     found = json.loads((tmp_path / "results.json").read_text("utf-8"))
     for case, table in zip(CASES, ("table2", "table3"), strict=True):
+        # Both forget all but 14 shocks, from different starts; the reference puts that at 3e-6.
         wanted = reference[case]
-        assert found["expected_utility"][case] == pytest.approx(wanted["expected_utility"], 1e-6)
+        assert found["expected_utility"][case] == pytest.approx(wanted["expected_utility"], 5e-6)
         for row in found["tables"][table]:
             moments = wanted["moments"][row["shock"]][row["series"]]
-            assert {name: row[name] for name in moments} == pytest.approx(moments, abs=2e-6)
+            assert {name: row[name] for name in moments} == pytest.approx(moments, abs=5e-6)
             printed = reference["paper"][case]
             column = printed["columns"].index(row["series"])
             for name in moments:
