@@ -47,14 +47,20 @@ def test_complete_markets_share_risk_until_a_type_would_default(policy_of):
     assert (poor["v1"] > 0).all() and (poor["k1"] < 0).all()
 
 
-@pytest.mark.filterwarnings("ignore:the policy is inaccurate")
-def test_the_experiment_lists_the_limits(reference):
+def test_the_experiment_lists_the_limits(policy_of, reference, monkeypatch):
+    def solve_once(model, **options):
+        for limits in ("endogenous", "zero"):
+            if (policy := policy_of("trading_limits", limits=limits)).model == model:
+                return policy
+        return setcorr.solve_policy(model, **options)
+
+    monkeypatch.setattr("setcorr.economies.experiments.trading_limits.solve_policy", solve_once)
     findings = run(Request(quick=True, certify=False, periods=100, threads=1))
     found, wanted = (
         {row["K"]: row["effective"] for row in source["limits"]}
         for source in (findings.as_dict(), reference["endogenous_limits"])
     )
-    assert found == pytest.approx(wanted, abs=0.05)
+    assert found == pytest.approx(wanted, abs=1e-3)
     assert {"values", "limits", "policies", "welfare"} <= set(findings.figures)
 
 

@@ -42,7 +42,8 @@ def run(request: Request) -> Findings:
     for limits in LIMITS:
         request.tell(f"Solving the economy: {limits}")
         model = built_in("trading_limits", {"limits": limits})
-        points = dict(zip(model.states, (5, 39), strict=True)) if request.quick else None
+        # The limits and the welfare comparison need the full grids even when in a hurry.
+        points = {"K": 6, "weight": 65} if request.quick and limits == "complete" else None
         policies[limits] = solve_policy(model, points=points, threads=request.threads)
     request.tell("Finding the limits")
     limit = limits_at(policies["endogenous"], np.array(CAPITAL))
