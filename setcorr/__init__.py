@@ -13,6 +13,7 @@ _HOMES = {
     "Policy": "setcorr.policy.policy",
     "Result": "setcorr.sets.result",
     "SetcorrError": "setcorr.errors",
+    "SetcorrWarning": "setcorr.errors",
     "check": "setcorr.analysis.check",
     "continuations": "setcorr.analysis.continuations",
     "cycles": "setcorr.analysis.cycles",

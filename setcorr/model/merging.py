@@ -26,7 +26,8 @@ class MergingGraph(Graph):
 
     def _factors(self, nodes: Sequence[int]) -> list[tuple[int, Constant]]:
         """The bases and exponents of a product, or none if it has too many."""
-        waiting, factors = [(node, 1) for node in nodes], []
+        waiting = [(node, 1) for node in nodes]
+        factors: list[tuple[int, Constant]] = []
         while waiting:
             if len(waiting) + len(factors) > _MOST_FACTORS:
                 return []

@@ -25,7 +25,7 @@ from setcorr.store.record import Sweep
 # A sweep is worth repeating while the pieces lose this much on average, or one loses `_FRONT`.
 # A wide set gets the most patience: it is far cheaper to narrow on this grid than on the next.
 _WIDE_GAIN, _FINAL_GAIN, _COARSE_GAIN, _FRONT = 0.004, 0.008, 0.02, 0.25
-_UPRIGHT_HASTE = 8
+_STEADY_GAIN, _UPRIGHT_HASTE = 5e-4, 8
 _MOST_COARSE_SWEEPS = 200
 # By level of effort: the splits of a search for a face, and of a search for holes.
 _FACE_SPLITS, _HOLE_SPLITS = (8, 32, 128, 512), (32, 256, 2048, 16384)
@@ -145,7 +145,11 @@ class Run:
         wide = typical_width(self.cover) > _VERY_WIDE
         least = _WIDE_GAIN if wide else _FINAL_GAIN if final else _COARSE_GAIN
         least *= 1 if self.problem.tilted else _UPRIGHT_HASTE
-        return expected > least or self._has_front(gained)
+        # An edge that travels in from the bounds gains little, but as much at every sweep.
+        steady = (
+            wide and self.problem.tilted and mean > max(_STEADY_GAIN, 0.9 * self.plan.last_gain)
+        )
+        return expected > least or (steady and self.plan.last_gain > 0) or self._has_front(gained)
 
     def _has_front(self, gained: Floats) -> bool:
         """A few pieces that lose much may pass it on, which a finer grid can follow as well."""

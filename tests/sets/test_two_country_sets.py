@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 
 import setcorr
+from setcorr.sets.arbitrage import arbitrage_directions
+from setcorr.sets.grid import Grid
+from setcorr.sets.problem import Problem
 
 REFERENCE = json.loads((Path(__file__).parents[2] / "data" / "two_country.json").read_text())
 
@@ -20,23 +23,25 @@ def reference_boxes(result, name):
             yield *piece[f"m{country}"], point[f"country{country}"]["m"]
 
 
-def with_bounds(name, **bounds):
-    model = setcorr.load_model(name)
-    return model.replace(variables=model.fields["variables"] | bounds)
-
-
 @pytest.mark.parametrize("name", ["two_country_liquidity", "two_country_tax"])
 def test_closed_economies_close_in_from_wide_bounds(name):
     result = setcorr.solve(setcorr.load_model(name), {"k1": 14, "k2": 14})
     assert all(low <= m <= high < 1.06 * low for low, high, m in reference_boxes(result, name))
 
 
-def test_complete_markets_close_in_and_fix_the_portfolio():
+def test_complete_markets_close_in_from_wide_bounds():
     name = "two_country_complete"
-    model = with_bounds(name, m1=[0.38, 0.76], m2=[0.38, 0.76])
-    result = setcorr.solve(model, {"k1": 13, "k2": 13}, max_sweeps=25)
-    assert all(low <= m <= high < 1.4 * low for low, high, m in reference_boxes(result, name))
-    assert [1, -1] in result.engine.arrays["directions"].tolist()
+    result = setcorr.solve(setcorr.load_model(name), max_sweeps=16)
+    assert all(low <= m <= high < 1.7 for low, high, m in reference_boxes(result, name))
+
+
+@pytest.mark.parametrize("name, expected", [("complete", [[1, -1]]), ("liquidity", [])])
+def test_only_equal_returns_call_for_an_arbitrage_face(name, expected):
+    model = setcorr.load_model(f"two_country_{name}")
+    grid = Grid.of(model).coarsest()
+    problem = Problem.of(model, grid, True, {})
+    found = arbitrage_directions(problem, problem.whole(grid))
+    assert (found * found[:, :1]).tolist() == expected
 
 
 def test_the_debt_economy_keeps_its_reference():
