@@ -66,10 +66,11 @@ def search_table(policies: dict[float, Policy], starts: int, seed: int) -> Table
 
 
 def enclose(aversion: float, effort: Effort, request: Request) -> Result:
-    """Every equilibrium in which group 2 holds at most four times the equity, long or short."""
-    limits = {"T": effort.horizon, "risk_aversion": aversion, "most_held": 4}
-    model = built_in("heaton_lucas", limits).replace(states={"share2": [0, 1]})
-    grid = {"share2": effort.cells} | request.grid_for(model)
+    """The bounds hold the policy's paths from the paper's share, and keep the cells few."""
+    limits = {"T": effort.horizon, "risk_aversion": aversion, "most_held": 4, "most_wealth": 4}
+    model = built_in("heaton_lucas", limits).replace(states={"share2": [0, 0.45]})
+    grid = {"share2": effort.cells, "equity_price": 1, "exiting_wealth2": 1}
+    grid |= request.grid_for(model)
     return solve(model, grid, threads=request.threads)
 
 

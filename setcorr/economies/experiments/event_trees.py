@@ -23,19 +23,20 @@ NOTES = (
     "the paper's notation is a risk aversion of 0.5. Both are shown.",
 )
 _SET_NOTE = (
-    "The sets hold every equilibrium within the bounds, with at most 4 units of equity held. A\n"
-    "narrow piece bounds wealth and prices; a wide one proves nothing. Refine with --grid share2=N."
+    "The sets hold every equilibrium in which share2 stays below 0.45, and wealth and the equity\n"
+    "held within 4 of 0. A wide piece neither shows a fold nor rules one out. The width comes from\n"
+    "the cell at a share of 0, and spreads with each date. --grid share2=N refines the cells."
 )
 _TRADED = {
     "basak_cuoco": "bond only",
     "basak_cuoco_equity": "equity only",
     "basak_cuoco_complete": "complete markets",
 }
-# With 1.5, group 2's position in equity passes all bounds soon after.
+# With 1.5, group 2's position in equity passes the model's bounds at T = 9.
 _LONGEST = {0.5: 12, 1.5: 8}
 _SHARES = np.linspace(0.002, 0.998, 499)
 _RISK, _FUND = "sharpe_discounted_group2", 0.2
-_QUICK, _FULL = _fold.Effort(1, 64, 10), _fold.Effort(2, 200, 100)
+_QUICK, _FULL = _fold.Effort(1, 32, 10), _fold.Effort(_fold.PAPERS_HORIZON, 128, 100)
 
 
 def run(request: Request) -> Findings:
