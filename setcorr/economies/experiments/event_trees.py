@@ -24,8 +24,8 @@ NOTES = (
 )
 _SET_NOTE = (
     "The sets hold every equilibrium in which share2 stays below 0.45, and wealth and the equity\n"
-    "held within 4 of 0. A wide piece neither shows a fold nor rules one out. The width comes from\n"
-    "the cell at a share of 0, and spreads with each date. --grid share2=N refines the cells."
+    "held within 4 of 0. A wide piece neither shows a fold nor rules one out. The width comes\n"
+    "from the cell at a share of 0, and spreads with each date. --grid share2=N refines the cells."
 )
 _TRADED = {
     "basak_cuoco": "bond only",
