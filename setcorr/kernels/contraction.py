@@ -20,9 +20,11 @@ from setcorr.kernels.leaves import (
     EARLIER,
     ERROR,
     HEIGHT,
+    HIDDEN,
     LATEST,
     NEXT,
     OWN_REDUCIBLE,
+    PROBE,
     RELATION,
     REMOVABLE,
     SPLIT,
@@ -41,7 +43,14 @@ from setcorr.kernels.recording import NO_RELATION, follow_states, record_relatio
 from setcorr.kernels.references import hold, refer
 from setcorr.kernels.relaxation import HI, LO
 from setcorr.kernels.rounding import INF, greater, lesser
-from setcorr.kernels.splitting import NO_SPLIT, REDUCIBLE, rate_unknowns, split_box, split_for_face
+from setcorr.kernels.splitting import (
+    NO_SPLIT,
+    REDUCIBLE,
+    rate_unknowns,
+    split_box,
+    split_for_face,
+    split_for_probe,
+)
 from setcorr.kernels.stream import Stream
 from setcorr.kernels.table import Table
 from setcorr.model.tape import Floats, Integers, Tape
@@ -51,7 +60,9 @@ _HALF = 0.5
 # A slanted face is often far thinner than the set, and need not be known as closely.
 _SLANTED_TOLERANCE = 10.0
 # A shave cuts off a share of a variable's range, next to its face.
-_THINNEST, _THICKEST = 0.12, 0.45
+_THINNEST, _THICKEST, _WORTH_SHAVING = 0.12, 0.45, 0.3
+# A probe needs a condition whose relaxation is this much error, and shaves down to this range.
+_LOOSE, _THIN = 0.05, 0.2
 _BOXES, _LEAVES, _TESTS, _EXHAUSTED = range(4)
 
 
@@ -59,6 +70,7 @@ class Effort(NamedTuple):
     splits: int  # the most that one search may make
     tolerance: float  # an error below this share of the piece's width is left alone
     tilted: bool
+    probes: bool = False  # whether a face that will not fall is split for its idle conditions
 
 
 class Outcome(NamedTuple):
@@ -118,6 +130,8 @@ def _bound_leaf(group: _Group, lane: int, rows: int, search: int, leaf: int) -> 
         return False
     link[VISITS], link[RELATION] = TESTED, NO_RELATION
     link[SPLIT], measure[ERROR], measure[REMOVABLE] = split_for_face(bench, lane, rows, box)
+    if group.effort.probes:
+        link[PROBE], measure[HIDDEN] = split_for_probe(bench, lane, rows)
     own = face < 2 * len(direction)
     measure[OWN_REDUCIBLE] = bench.scores[REDUCIBLE, states + face // 2] if own else 0.0
     if not narrow_to_face(direction, latest, box[LO], box[HI]):
@@ -156,6 +170,24 @@ def _test_lane(group: _Group, lane: int, queued: int, span: int) -> None:
         link[leaf + step, BOX], link[leaf + step, VISITS] = -1, TESTED
 
 
+@inline
+def _shave(leaves: Leaves, leaf: int, face: int, thickness: float) -> tuple[int, float]:
+    tilt = 0.6 * (1.0 - leaves.measure[leaf, OWN_REDUCIBLE])
+    share = tilt + lesser(greater(thickness, _THINNEST), _THICKEST) * (1.0 - tilt)
+    return leaves.trial.shape[1] + face // 2, share if face & 1 else 1.0 - share
+
+
+@inline
+def _probe(leaves: Leaves, leaf: int, face: int, root: Floats) -> tuple[int, float]:
+    """A thin slice under the face may break a condition that is too loose to bind on the whole."""
+    measure, box = leaves.measure[leaf], leaves.boxes[leaves.link[leaf, BOX]]
+    if measure[HIDDEN] > _LOOSE and measure[OWN_REDUCIBLE] > _WORTH_SHAVING:
+        own = leaves.trial.shape[1] + face // 2
+        if box[HI, own] - box[LO, own] > _THIN * (root[HI, own] - root[LO, own]):
+            return _shave(leaves, leaf, face, _THINNEST)
+    return leaves.link[leaf, PROBE] if measure[HIDDEN] > 2.0 * _LOOSE else NO_SPLIT, _HALF
+
+
 @scalar
 def _choose_split(group: _Group, search: int, leaf: int) -> tuple[int, float]:
     """The split of a tested top leaf and the low side's share, or NO_SPLIT if it would not pay."""
@@ -169,19 +201,19 @@ def _choose_split(group: _Group, search: int, leaf: int) -> tuple[int, float]:
     width = old + _height(bench.table.faces[piece, face ^ 1], root)
     slanted = face >= 2 * bench.table.directions.shape[1]
     tolerance = group.effort.tolerance * (_SLANTED_TOLERANCE if slanted else 1.0)
-    target = greater(2.0 * (old - measure[HEIGHT]), tolerance * yardstick(width, old))
+    fall, least = old - measure[HEIGHT], tolerance * yardstick(width, old)
+    target = greater(2.0 * fall, least)
     attainable = _height(group.leaves.faces[leaf, LATEST], root) - measure[ERROR]
     measure[TARGET] = INF if attainable > measure[HEIGHT] else target
     if measure[REMOVABLE] <= measure[TARGET]:
+        if group.effort.probes and fall <= least:
+            return _probe(group.leaves, leaf, face, root)
         return NO_SPLIT, _HALF
     split = group.leaves.link[leaf, SPLIT]
     shaving_pays = not measure[REMOVABLE] > 0.7 * measure[BEFORE_SHAVE]
-    if split >= NO_SPLIT and shaving_pays and measure[OWN_REDUCIBLE] > 0.3:
-        tilt = 0.6 * (1.0 - measure[OWN_REDUCIBLE])
+    if split >= NO_SPLIT and shaving_pays and measure[OWN_REDUCIBLE] > _WORTH_SHAVING:
         # Errors go with the square of the range.
-        thickness = math.sqrt(lesser(target / measure[REMOVABLE], 1.0))
-        share = tilt + lesser(greater(thickness, _THINNEST), _THICKEST) * (1.0 - tilt)
-        return len(group.leaves.trial) + face // 2, share if face & 1 else 1.0 - share
+        return _shave(group.leaves, leaf, face, math.sqrt(lesser(target / measure[REMOVABLE], 1.0)))
     return split, _HALF
 
 

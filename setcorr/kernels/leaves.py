@@ -13,12 +13,13 @@ from setcorr.kernels.stream import Stream, leaf_length
 from setcorr.model.tape import Floats, Integers
 
 # Columns of `Leaves.link`. A leaf that is not yet tested has its parent's face and relation.
-BOX, NEXT, VISITS, SPLIT, RELATION = range(5)
+BOX, NEXT, VISITS, SPLIT, RELATION, PROBE = range(6)
 TESTED = -1
 # Columns of `Leaves.measure`.
-HEIGHT, ERROR, REMOVABLE, OWN_REDUCIBLE, BEFORE_SHAVE, TARGET = range(6)
+HEIGHT, ERROR, REMOVABLE, OWN_REDUCIBLE, BEFORE_SHAVE, TARGET, HIDDEN = range(7)
 # Rows of `Leaves.faces`: the face that the relation belongs to, and the best earlier one.
 LATEST, EARLIER = range(2)
+_LEAST_STEP = 1.0 / 16
 
 
 class Leaves(NamedTuple):
@@ -28,20 +29,20 @@ class Leaves(NamedTuple):
     measure: Floats
     faces: Floats
     boxes: Floats
-    trial: Floats
+    trial: Floats  # two rows of slopes
 
 
 @allocating
 def new_leaves(count: int, states: int, boxes: Floats) -> Leaves:
-    link, faces = np.empty((count, 5), np.int64), np.empty((count, 2, states + 1))
-    return Leaves(link, np.empty((count, 6)), faces, boxes, np.empty(states))
+    link, faces = np.empty((count, 6), np.int64), np.empty((count, 2, states + 1))
+    return Leaves(link, np.empty((count, 7)), faces, boxes, np.empty((2, states)))
 
 
 @scalar
 def cap_under(leaves: Leaves, leaf: int, direction: Floats, slope: Floats) -> float:
     """The least offset under `slope` that a leaf's faces or its box can prove."""
     lo, hi = leaves.boxes[leaves.link[leaf, BOX], LO], leaves.boxes[leaves.link[leaf, BOX], HI]
-    cap = box_offset(direction, slope, lo, hi, len(leaves.trial))
+    cap = box_offset(direction, slope, lo, hi, leaves.trial.shape[1])
     cap = lesser(offset_under(leaves.faces[leaf, LATEST], slope, lo, hi), cap)
     return lesser(offset_under(leaves.faces[leaf, EARLIER], slope, lo, hi), cap)
 
@@ -58,28 +59,47 @@ def top_leaf(leaves: Leaves, first: int) -> int:
 
 
 @scalar
+def _try_slopes(leaves: Leaves, first: int, direction: Floats, root: Floats, face: Floats) -> float:
+    """The height that covers all leaves under `leaves.trial`; if lower, `face` takes it."""
+    trial, states, offset, leaf = leaves.trial[0], len(face) - 1, -INF, first
+    while leaf >= 0:
+        if leaves.link[leaf, BOX] >= 0:
+            offset = greater(cap_under(leaves, leaf, direction, trial), offset)
+        leaf = leaves.link[leaf, NEXT]
+    level = height(trial, offset, root[LO], root[HI], states)
+    if level < height(face, face[states], root[LO], root[HI], states):
+        face[states] = offset
+        for state in range(states):
+            face[state] = trial[state]
+    return level
+
+
+@scalar
 def choose_face(
     leaves: Leaves, first: int, top: int, direction: Floats, root: Floats, face: Floats
 ) -> None:
-    """Lower `face` to cover all leaves, under its own slopes, the top leaf's, or none."""
-    trial, states = leaves.trial, len(leaves.trial)
-    lowest = height(face, face[states], root[LO], root[HI], states)
-    for choice in range(3):
-        changed = choice == 0
+    """Lower `face` to cover all leaves, under its own slopes, none, or some towards the top leaf's.
+
+    A thin leaf may be far steeper than the rest, so the step towards it is halved while that pays.
+    """
+    trial, old, states = leaves.trial[0], leaves.trial[1], len(face) - 1
+    tilted = turns = False
+    for state in range(states):
+        trial[state] = old[state] = face[state]
+        tilted |= face[state] != 0.0
+        turns |= face[state] != leaves.faces[top, LATEST, state]
+    _try_slopes(leaves, first, direction, root, face)
+    step, last = 1.0, INF
+    while turns and step >= _LEAST_STEP:
         for state in range(states):
-            new = leaves.faces[top, LATEST, state]
-            trial[state] = face[state] if choice == 0 else new if choice == 1 else 0.0
-            changed |= trial[state] != face[state]
-        offset, leaf = -INF, first if changed else -1
-        while leaf >= 0:
-            if leaves.link[leaf, BOX] >= 0:
-                offset = greater(cap_under(leaves, leaf, direction, trial), offset)
-            leaf = leaves.link[leaf, NEXT]
-        level = height(trial, offset, root[LO], root[HI], states)
-        if changed and level < lowest:
-            face[states], lowest = offset, level
-            for state in range(states):
-                face[state] = trial[state]
+            trial[state] = step * leaves.faces[top, LATEST, state] + (1.0 - step) * old[state]
+        level = _try_slopes(leaves, first, direction, root, face)
+        turns = level < last and leaves.link[first, NEXT] >= 0
+        step, last = 0.5 * step, level
+    if tilted or last < INF:
+        for state in range(states):
+            trial[state] = 0.0
+        _try_slopes(leaves, first, direction, root, face)
 
 
 @scalar
@@ -102,7 +122,11 @@ def narrow_to_leaves(leaves: Leaves, first: int, lower: Floats, upper: Floats) -
 def _record_leaf(
     leaves: Leaves, leaf: int, direction: Floats, face: Floats, data: Floats, at: int
 ) -> None:
-    states, relation, box = len(leaves.trial), leaves.link[leaf, RELATION], leaves.link[leaf, BOX]
+    states, relation, box = (
+        leaves.trial.shape[1],
+        leaves.link[leaf, RELATION],
+        leaves.link[leaf, BOX],
+    )
     data[at] = 0.0 if relation == NO_RELATION else at - relation
     for place in range(states + 1):
         data[at + 1 + place] = leaves.faces[leaf, LATEST, place]
@@ -117,7 +141,7 @@ def record_search(
     leaves: Leaves, first: int, top: int, direction: Floats, face: Floats, stream: Stream
 ) -> int:
     """Write the search with its top leaf first. Returns its place, or -1 if it is of no use."""
-    start, states, count, related, leaf = stream.used[0], len(leaves.trial), 0, False, first
+    start, states, count, related, leaf = stream.used[0], leaves.trial.shape[1], 0, False, first
     while leaf >= 0:
         count += leaves.link[leaf, BOX] >= 0
         related |= leaves.link[leaf, BOX] >= 0 and leaves.link[leaf, RELATION] != NO_RELATION

@@ -197,6 +197,27 @@ def split_for_face(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[int
 
 
 @scalar
+def split_for_probe(bench: Bench, lane: int, rows: int) -> tuple[int, float]:
+    """Follows `bound_face`. The split for the conditions that the bound does not rest on.
+
+    Returns it with the largest share that is error in one of them. Such a condition may be idle
+    only because its relaxation is so loose.
+    """
+    tape, work, relaxation, scores = bench.tape, bench.work, bench.relaxation, bench.scores
+    for column in range(tape.unknowns):
+        scores[_MERIT, column] = 0.0
+    hidden = 0.0
+    for row in range(rows):
+        idle = relaxation.program.row[MULTIPLIER, row] == 0.0
+        if idle and relaxation.origin[row, 0] == CONDITION:
+            node = relaxation.origin[row, 1]
+            curvature = lesser(_curved_error(tape, work, lane, node) / work.reach[node, lane], 1.0)
+            hidden = greater(curvature, hidden)
+            _blame_condition(tape, work, lane, node, curvature, scores)
+    return _best(scores)[0], hidden
+
+
+@scalar
 def split_for_holes(bench: Bench, lane: int, rows: int, box: Floats) -> tuple[int, float]:
     """The split most likely to show a part to be empty, and how far the box is from convex."""
     tape, work, relaxation, scores = bench.tape, bench.work, bench.relaxation, bench.scores

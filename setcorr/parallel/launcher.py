@@ -1,5 +1,6 @@
 """What the environment says about the launcher and the machine. Importing this costs nothing."""
 
+import functools
 import math
 import os
 from contextlib import suppress
@@ -67,6 +68,7 @@ def memory_bytes() -> float:
     return min(granted, default=math.inf)
 
 
+@functools.cache
 def _group_limits(file: str, controller: str = "") -> list[list[str]]:
     """The words of a file in this process's control group and in those above it."""
     limits = []

@@ -123,7 +123,7 @@ class PointSolver:
 
     def rest(self, shocks: Indices, points: Floats) -> Floats:
         """The unknowns that come nearest to an economy at rest at each point."""
-        code, weights = self.program.at_rest()
+        code, weights = self.program.at_rest
 
         def work(part: slice) -> Floats:
             return point_sweeps.fit_points(

@@ -113,6 +113,7 @@ class Program:
     def _assemble(self) -> Code:
         return _stack([_Assembly(self, system, system.rows).code() for system in self.systems])
 
+    @cached_property
     def at_rest(self) -> tuple[Code, np.ndarray]:
         """The code of an economy whose tomorrow is like its today, and its rows' weights."""
         rests = [system.at_rest() for system in self.systems]

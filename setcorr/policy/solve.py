@@ -1,6 +1,7 @@
 """One equilibrium of a model, as a function of its states."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
@@ -18,7 +19,7 @@ from setcorr.policy.accuracy import consumption_names, euler_errors
 from setcorr.policy.levels import Start, at_centre, at_rest
 from setcorr.policy.points import PointSolver
 from setcorr.policy.policy import Policy, PolicyRecord, Samples, off_grid
-from setcorr.policy.program import Program
+from setcorr.policy.program import Bounds, Program
 from setcorr.policy.refinement import Refinement, Step
 from setcorr.policy.settings import checked_settings
 
@@ -74,7 +75,7 @@ def solve_policy(
     )
     team = Team(threads)
     first = None if start is None else _start_from(start, model)
-    program = Program(model, settings.domain, consumption_names(model))
+    program = _program(id(model), model, tuple(settings.domain.items()))
     functions = _solve_functions(model, threads)
     search = Refinement(program, [f.table() for f in functions.values()], settings, team, progress)
     level = search.run(first)
@@ -95,6 +96,12 @@ def solve_policy(
     )
     samples = Samples(level.solver.basis, level.unknowns)
     return Policy(program, samples, level.solved, functions, record)
+
+
+@functools.lru_cache(maxsize=1)
+def _program(identity: int, model: Model, domain: tuple[tuple[str, Bounds], ...]) -> Program:
+    """Writing it is a third of a small solve, so the last is kept for that very model."""
+    return Program(model, dict(domain), consumption_names(model))
 
 
 def _solve_functions(model: Model, threads: int | None) -> dict[str, Samples]:

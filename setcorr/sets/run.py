@@ -53,6 +53,7 @@ class Plan:
     unsettled: int = 0  # the pieces on which the last search for holes gave up
     quick: bool = True
     slow: bool = False  # whether a root may be so near 1 that one sweep shows no gain
+    probing: bool = False
     tried_arbitrage: bool = False
     volume_before_directions: float | None = None
 
@@ -107,7 +108,7 @@ class Run:
             slanted = len(self.cover.directions) > 2 * self.cover.variables
             plan.quick = problem.has_quick_form and (slanted or typical_width(self.cover) > _WIDE)
         tolerance = (_TOLERANCE if problem.tilted else _UPRIGHT_TOLERANCE) / 3**plan.face_effort
-        effort = Effort(_FACE_SPLITS[plan.face_effort], tolerance, problem.tilted)
+        effort = Effort(_FACE_SPLITS[plan.face_effort], tolerance, problem.tilted, plan.probing)
         # Where shocks lead only to finished stages, a relation has nothing more to give.
         notable = 1e-6 if plan.slow else 1e-3 if self.cover.grid.is_final else 2e-3
         patience = Patience(300 * (len(stages) == 1), notable)
@@ -143,13 +144,14 @@ class Run:
         # After a much larger gain, the next will be smaller again.
         expected = mean * min(2 * mean / max(self.plan.last_gain, 1e-300), 1.0)
         wide = typical_width(self.cover) > _VERY_WIDE
+        # The gain is by set variable, and a front may move only one or two of them.
+        fronts = max(self.cover.variables / 2, 1.0) if wide else 1.0
         least = _WIDE_GAIN if wide else _FINAL_GAIN if final else _COARSE_GAIN
         least *= 1 if self.problem.tilted else _UPRIGHT_HASTE
         # An edge that travels in from the bounds gains little, but as much at every sweep.
-        steady = (
-            wide and self.problem.tilted and mean > max(_STEADY_GAIN, 0.9 * self.plan.last_gain)
-        )
-        return expected > least or (steady and self.plan.last_gain > 0) or self._has_front(gained)
+        last = self.plan.last_gain
+        steady = wide and self.problem.tilted and mean > max(_STEADY_GAIN / fronts, 0.9 * last)
+        return expected * fronts > least or (steady and last > 0) or self._has_front(gained)
 
     def _has_front(self, gained: Floats) -> bool:
         """A few pieces that lose much may pass it on, which a finer grid can follow as well."""
@@ -171,7 +173,9 @@ class Run:
             self.cover = cover.with_directions(directions[len(cover.directions) :: 2])
             if len(self.cover.directions) > len(cover.directions):
                 return
-        if not plan.slow and self.problem.model.led and self._is_unexplained(swept, 0.002):
+        if not plan.probing and self._should_probe():
+            plan.probing = True
+        elif not plan.slow and self.problem.model.led and self._is_unexplained(swept, 0.002):
             plan.slow = True
         elif self._would_gain_from_effort(swept, pieces):
             plan.face_effort += 1
@@ -179,6 +183,11 @@ class Run:
             plan.quick = False
         else:
             plan.step, plan.along = "holes", ANY_UNKNOWN
+
+    def _should_probe(self) -> bool:
+        """Probes start the fronts that travel in from the bounds; a finite horizon needs none."""
+        endless = len(self.problem.model.stages) == 1
+        return endless and self.problem.tilted and typical_width(self.cover) > _VERY_WIDE
 
     def _should_look_ahead(self, swept: Swept) -> bool:
         wide = self.cover.grid.is_final and typical_width(self.cover) > _WIDE
@@ -191,6 +200,9 @@ class Run:
         # A set that is already narrow gains more from a finer grid.
         final = self.cover.grid.is_final and self.problem.tilted
         first = self.plan.face_effort == 0
+        # Branching on complementarities can use up all the splits of the first level.
+        if first and self.plan.probing and len(self.problem.tapes[0].pairs):
+            return True
         worthwhile = typical_width(self.cover) > _VERY_WIDE or (
             final and first and swept.exhausted > pieces / 4
         )
