@@ -152,7 +152,9 @@ def find_holes(
     """Divide the shocks' pieces where their insides prove empty, slicing `along` a set variable."""
     counts = np.array([axis.cells for axis in cover.grid.variables] or [1])
     window = windows(cover, problem.tilted)
-    cells, least_gaps = window / counts, 0.5 * window / np.maximum(counts, 64)
+    least_gaps = 0.5 * window / np.maximum(counts, 64)
+    # Pieces that touch slow every later sweep, so until the last grid only gaps divide them.
+    cells = window / (counts if cover.grid.is_final else 1)
 
     def explore_slab(slab: Slab) -> tuple[Integers, Floats, int, int]:
         require_standard_arithmetic()
