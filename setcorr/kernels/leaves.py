@@ -59,13 +59,24 @@ def top_leaf(leaves: Leaves, first: int) -> int:
 
 
 @scalar
-def _try_slopes(leaves: Leaves, first: int, direction: Floats, root: Floats, face: Floats) -> float:
-    """The height that covers all leaves under `leaves.trial`; if lower, `face` takes it."""
-    trial, states, offset, leaf = leaves.trial[0], len(face) - 1, -INF, first
+def _cover_leaves(
+    leaves: Leaves, first: int, direction: Floats, slope: Floats
+) -> tuple[float, int]:
+    """The offset under `slope` that covers all leaves, and the leaf that holds it up."""
+    offset, holder, leaf = -INF, first, first
     while leaf >= 0:
         if leaves.link[leaf, BOX] >= 0:
-            offset = greater(cap_under(leaves, leaf, direction, trial), offset)
+            cap = cap_under(leaves, leaf, direction, slope)
+            offset, holder = greater(cap, offset), leaf if cap > offset else holder
         leaf = leaves.link[leaf, NEXT]
+    return offset, holder
+
+
+@scalar
+def _try_slopes(leaves: Leaves, first: int, direction: Floats, root: Floats, face: Floats) -> float:
+    """The height that covers all leaves under the trial slopes; if lower, `face` takes it."""
+    trial, states = leaves.trial[0], len(face) - 1
+    offset = _cover_leaves(leaves, first, direction, trial)[0]
     level = height(trial, offset, root[LO], root[HI], states)
     if level < height(face, face[states], root[LO], root[HI], states):
         face[states] = offset
@@ -75,31 +86,40 @@ def _try_slopes(leaves: Leaves, first: int, direction: Floats, root: Floats, fac
 
 
 @scalar
-def choose_face(
-    leaves: Leaves, first: int, top: int, direction: Floats, root: Floats, face: Floats
+def _turn_towards(
+    leaves: Leaves, first: int, leaf: int, direction: Floats, root: Floats, face: Floats
 ) -> None:
-    """Lower `face` to cover all leaves, under its own slopes, none, or some towards the top leaf's.
-
-    A thin leaf may be far steeper than the rest, so the step towards it is halved while that pays.
-    """
-    trial, old, states = leaves.trial[0], leaves.trial[1], len(face) - 1
-    tilted = turns = False
-    for state in range(states):
-        trial[state] = old[state] = face[state]
-        tilted |= face[state] != 0.0
-        turns |= face[state] != leaves.faces[top, LATEST, state]
-    _try_slopes(leaves, first, direction, root, face)
-    step, last = 1.0, INF
+    """A thin leaf may be far steeper than the rest, so the step is halved while that pays."""
+    trial, old, theirs = leaves.trial[0], leaves.trial[1], leaves.faces[leaf, LATEST]
+    step, last, turns = 1.0, INF, False
+    for state in range(len(old)):
+        old[state] = face[state]
+        turns |= face[state] != theirs[state]
     while turns and step >= _LEAST_STEP:
-        for state in range(states):
-            trial[state] = step * leaves.faces[top, LATEST, state] + (1.0 - step) * old[state]
+        for state in range(len(old)):
+            trial[state] = step * theirs[state] + (1.0 - step) * old[state]
         level = _try_slopes(leaves, first, direction, root, face)
         turns = level < last and leaves.link[first, NEXT] >= 0
         step, last = 0.5 * step, level
-    if tilted or last < INF:
-        for state in range(states):
-            trial[state] = 0.0
-        _try_slopes(leaves, first, direction, root, face)
+
+
+@scalar
+def choose_face(
+    leaves: Leaves, first: int, top: int, direction: Floats, root: Floats, face: Floats
+) -> None:
+    """Lower `face` to cover all leaves, under its own slopes, none, or some nearer to a leaf's."""
+    trial, states = leaves.trial[0], len(face) - 1
+    for state in range(states):
+        trial[state] = face[state]
+    _try_slopes(leaves, first, direction, root, face)
+    _turn_towards(leaves, first, top, direction, root, face)
+    for state in range(states):
+        trial[state] = 0.0
+    _try_slopes(leaves, first, direction, root, face)
+    if leaves.link[first, NEXT] >= 0:
+        holder = _cover_leaves(leaves, first, direction, face[:states])[1]
+        if holder != top and leaves.link[holder, BOX] >= 0:
+            _turn_towards(leaves, first, holder, direction, root, face)
 
 
 @scalar

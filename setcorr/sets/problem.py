@@ -46,6 +46,10 @@ class Problem:
             a.unknowns > b.unknowns for a, b in zip(self.tapes, self.quick_tapes, strict=True)
         )
 
+    @property
+    def has_pairs(self) -> bool:
+        return any(len(tape.pairs) for tape in self.tapes)
+
     def quick(self) -> "Problem":
         return replace(self, tapes=self.quick_tapes)
 

@@ -70,6 +70,10 @@ class Run:
     def done(self) -> bool:
         return self.plan.step == "done"
 
+    @property
+    def _is_endless(self) -> bool:
+        return self.problem.model.horizon is None
+
     def advance(self) -> None:
         """Make one sweep, and decide on the next."""
         if not self.plan.tried_arbitrage and typical_width(self.cover) < _ARBITRAGE_WIDTH:
@@ -103,7 +107,7 @@ class Run:
             self.cover = cover.with_directions(directions)
 
     def _lower_faces(self, shocks: list[int]) -> Swept:
-        plan, problem, stages = self.plan, self.problem, self.problem.model.stages
+        plan, problem = self.plan, self.problem
         if plan.quick:
             slanted = len(self.cover.directions) > 2 * self.cover.variables
             plan.quick = problem.has_quick_form and (slanted or typical_width(self.cover) > _WIDE)
@@ -111,7 +115,7 @@ class Run:
         effort = Effort(_FACE_SPLITS[plan.face_effort], tolerance, problem.tilted, plan.probing)
         # Where shocks lead only to finished stages, a relation has nothing more to give.
         notable = 1e-6 if plan.slow else 1e-3 if self.cover.grid.is_final else 2e-3
-        patience = Patience(300 * (len(stages) == 1), notable)
+        patience = Patience(300 * self._is_endless, notable)
         problem = problem.quick() if plan.quick else problem
         return lower_faces(problem, self.cover, shocks, effort, patience, self.team)
 
@@ -173,10 +177,10 @@ class Run:
             self.cover = cover.with_directions(directions[len(cover.directions) :: 2])
             if len(self.cover.directions) > len(cover.directions):
                 return
-        if not plan.probing and self._should_probe():
-            plan.probing = True
-        elif not plan.slow and self.problem.model.led and self._is_unexplained(swept, 0.002):
-            plan.slow = True
+        probing = plan.probing or self._should_probe()
+        slow = plan.slow or (bool(self.problem.model.led) and self._is_unexplained(swept, 0.002))
+        if (probing, slow) != (plan.probing, plan.slow):
+            plan.probing, plan.slow = probing, slow
         elif self._would_gain_from_effort(swept, pieces):
             plan.face_effort += 1
         elif plan.quick and self._should_look_ahead(swept):
@@ -186,8 +190,7 @@ class Run:
 
     def _should_probe(self) -> bool:
         """Probes start the fronts that travel in from the bounds; a finite horizon needs none."""
-        endless = len(self.problem.model.stages) == 1
-        return endless and self.problem.tilted and typical_width(self.cover) > _VERY_WIDE
+        return self._is_endless and self.problem.tilted and typical_width(self.cover) > _VERY_WIDE
 
     def _should_look_ahead(self, swept: Swept) -> bool:
         wide = self.cover.grid.is_final and typical_width(self.cover) > _WIDE
@@ -199,18 +202,16 @@ class Run:
             return False
         # A set that is already narrow gains more from a finer grid.
         final = self.cover.grid.is_final and self.problem.tilted
-        first = self.plan.face_effort == 0
+        first, width = self.plan.face_effort == 0, typical_width(self.cover)
         # Branching on complementarities can use up all the splits of the first level.
-        if first and self.plan.probing and len(self.problem.tapes[0].pairs):
+        if first and self._is_endless and self.problem.has_pairs and width > _WIDE:
             return True
-        worthwhile = typical_width(self.cover) > _VERY_WIDE or (
-            final and first and swept.exhausted > pieces / 4
-        )
+        worthwhile = width > _VERY_WIDE or (final and first and swept.exhausted > pieces / 4)
         return worthwhile and self._can_afford(swept.tests + swept.exhausted * _FACE_SPLITS[level])
 
     def _is_unexplained(self, swept: Swept, share: float) -> bool:
         """Whether the errors of the set's bounds are less than this share of its width."""
-        if len(self.problem.model.stages) > 1:
+        if not self._is_endless:
             return False
         lower, upper = swept.cover.ranges
         errors = swept.error[:, : 2 * swept.cover.variables : 2]
