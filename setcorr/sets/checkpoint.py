@@ -35,7 +35,7 @@ def result_of(job: Job, verdict: Verdict) -> Result:
         "finished": job.verdict is not None,
     }
     engine = EngineState({name: getattr(run.cover, name) for name in ARRAYS}, state)
-    return Result(run.problem.model, job.cells(), job.record(verdict), engine)
+    return Result(run.problem.stated, job.cells(), job.record(verdict), engine)
 
 
 def save(result: Result, path: Path, force: bool, team: Team) -> None:
@@ -92,7 +92,7 @@ def seed(job: Job, stored: Result, name: str) -> None:
     """Let a fresh job begin from a set of the same model, which holds all of its equilibria."""
     run, refusal = job.run, f"cannot start from {name}"
     remedy = "Another model's set may lack this one's equilibria: solve without --start."
-    _require_same(refusal, stored.model_fields, run.problem.model, remedy)
+    _require_same(refusal, stored.model_fields, run.problem.stated, remedy)
     theirs = [axis.name for axis in stored.states + stored.variables]
     if theirs != list(job.settings.grid):
         raise InputError(
@@ -127,7 +127,8 @@ def _load(job: Job, stored: Result, name: str) -> tuple[Cover, dict[str, Any]]:
         if team.node_rank == 0 and stored.engine:
             arrays[key][...] = stored.engine.arrays[key]
     team.meet()
-    grid = Grid.of(job.run.problem.model, state["cells"])
+    problem = job.run.problem
+    grid = problem.working(Grid.of(problem.stated, state["cells"]))
     cover = Cover(
         dataclasses.replace(grid, strides=tuple(state["strides"])), fresh.shocks, **arrays
     )

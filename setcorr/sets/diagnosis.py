@@ -19,7 +19,7 @@ Trial = tuple[str, dict[str, Any]]
 
 
 def explain_empty(run: Run) -> str:
-    model, spent = run.problem.model, sum(sweep.tests for sweep in run.history)
+    model, spent = run.problem.stated, sum(sweep.tests for sweep in run.history)
     for name, cover in run.problem.solved.items():
         if len(cover) == 0:
             return f"{_PROOF} The model behind the function {name} has none: widen its bounds."
@@ -72,7 +72,7 @@ def _width(run: Run, fields: dict[str, Any], tests: int) -> float | None:
     states = zip(emptied.states, emptied.shape, strict=True)
     cells = emptied.cells | {axis.name: max(2 * count, least) for axis, count in states}
     try:
-        model = run.problem.model.replace(**fields)
+        model = run.problem.stated.replace(**fields)
         grid = Grid.of(model, cells)
         problem = Problem.of(model, grid, True, run.problem.solved)
     except ModelError:

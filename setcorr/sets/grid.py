@@ -27,6 +27,7 @@ class Grid:
     states: tuple[Axis, ...]
     variables: tuple[Axis, ...]
     strides: tuple[int, ...]
+    hidden: int = 0  # the last so many variables are the solver's own, with one cell each
 
     @classmethod
     def of(cls, model: Model, cells: Mapping[str, Any] | None = None) -> "Grid":
@@ -40,6 +41,14 @@ class Grid:
         for axis in axes:
             _check_divisible(axis)
         return cls(axes[: len(states)], axes[len(states) :], (1,) * len(states))
+
+    def with_hidden(self, bounds: Mapping[str, tuple[float, float]]) -> "Grid":
+        axes = tuple(Axis(name, *ends, 1) for name, ends in bounds.items())
+        return replace(self, variables=self.variables + axes, hidden=len(axes))
+
+    @property
+    def shown(self) -> tuple[Axis, ...]:
+        return self.variables[: len(self.variables) - self.hidden]
 
     @cached_property
     def edges(self) -> list[Floats]:
@@ -60,7 +69,7 @@ class Grid:
 
     @property
     def cells(self) -> dict[str, int]:
-        return {axis.name: axis.cells for axis in self.states + self.variables}
+        return {axis.name: axis.cells for axis in self.states + self.shown}
 
     @property
     def is_final(self) -> bool:
@@ -83,10 +92,11 @@ class Grid:
 
     def multiplied(self, states: int, variables: int) -> "Grid":
         """Each cell divided along every axis, which keeps all edges."""
+        shown = tuple(replace(axis, cells=axis.cells * variables) for axis in self.shown)
         return replace(
             self,
             states=tuple(replace(axis, cells=axis.cells * states) for axis in self.states),
-            variables=tuple(replace(axis, cells=axis.cells * variables) for axis in self.variables),
+            variables=shown + self.variables[len(shown) :],
         )
 
 

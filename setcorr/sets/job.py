@@ -51,7 +51,7 @@ class Job:
         """With `check`, a grid that cannot fit in memory is refused."""
         grid = Grid.of(model, settings.grid)
         problem = Problem.of(model, grid, not settings.upright, _solve_functions(model, team))
-        if check and (lack := shortage(problem, grid, team, _LEAST_LIVE)):
+        if check and (lack := shortage(problem, problem.working(grid), team, _LEAST_LIVE)):
             raise InputError(
                 f"even if most of its cells die, this grid {lack}. "
                 "Use fewer cells or more nodes; --dry-run estimates what a run needs."

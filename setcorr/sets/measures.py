@@ -13,21 +13,22 @@ def volume(cover: Cover) -> float:
     shares = np.ones(len(cover))
     for state, axis in enumerate(cover.grid.states):
         shares *= (cover.upper[:, state] - cover.lower[:, state]) / (axis.upper - axis.lower)
-    for variable, axis in enumerate(cover.grid.variables):
+    for variable, axis in enumerate(cover.grid.shown):
         shares *= (upper[:, variable] - lower[:, variable]) / (axis.upper - axis.lower)
     return float(shares.sum()) / cover.shocks
 
 
 def largest_piece_width(cover: Cover) -> float:
-    if not cover.grid.variables:
-        return 0.0
-    return float(relative_width(*cover.ranges, cover.grid.variables).max(initial=0.0))
+    return float(_widths(cover).max(initial=0.0)) if cover.grid.variables else 0.0
 
 
 def typical_width(cover: Cover) -> float:
-    if not cover.grid.variables:
-        return 0.0
-    return float(np.median(relative_width(*cover.ranges, cover.grid.variables)))
+    return float(np.median(_widths(cover))) if cover.grid.variables else 0.0
+
+
+def _widths(cover: Cover) -> Floats:
+    (lower, upper), axes = cover.ranges, cover.grid.shown
+    return relative_width(lower[:, : len(axes)], upper[:, : len(axes)], axes)
 
 
 def gains(before: Cover, after: Cover, parent: Integers, tilted: bool, slanted: bool) -> Floats:

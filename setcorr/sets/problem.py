@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from setcorr.kernels.table import Table
+from setcorr.model.lifting import lifted
 from setcorr.model.model import Model
 from setcorr.model.tape import Tape
 from setcorr.model.taping import PLACEHOLDER, write_tape
@@ -15,7 +16,8 @@ from setcorr.sets.grid import Grid
 
 @dataclass(frozen=True)
 class Problem:
-    model: Model
+    stated: Model
+    model: Model  # as it is solved: see `lifting`
     tapes: tuple[Tape, ...]
     functions: Table
     solved: Mapping[str, Cover]
@@ -23,12 +25,13 @@ class Problem:
     quick_tapes: tuple[Tape, ...]  # without the successors' own conditions
 
     @classmethod
-    def of(cls, model: Model, grid: Grid, tilted: bool, solved: Mapping[str, Cover]) -> "Problem":
+    def of(cls, stated: Model, grid: Grid, tilted: bool, solved: Mapping[str, Cover]) -> "Problem":
         """`solved` holds the set of each function's model."""
+        model = lifted(stated) if tilted else stated
         keys = [(name, shock) for name, cover in solved.items() for shock in range(cover.shocks)]
         charts = {key: chart for chart, key in enumerate(keys)}
         states = max((cover.states for cover in solved.values()), default=0)
-        names = [axis.name for axis in grid.variables] or [PLACEHOLDER]
+        names = [axis.name for axis in grid.shown] + list(_added(stated, model)) or [PLACEHOLDER]
 
         def write(look_ahead: bool) -> tuple[Tape, ...]:
             shocks = range(model.shock_count)
@@ -38,7 +41,7 @@ class Problem:
         conditions = (*model.conditions.values(), *model.terminal.values())
         quick_tapes = write(False) if any(model.usage(c).static for c in conditions) else tapes
         functions = _function_table(model, solved, states)
-        return cls(model, tapes, functions, solved, tilted, quick_tapes)
+        return cls(stated, model, tapes, functions, solved, tilted, quick_tapes)
 
     @property
     def has_quick_form(self) -> bool:
@@ -53,7 +56,12 @@ class Problem:
     def quick(self) -> "Problem":
         return replace(self, tapes=self.quick_tapes)
 
+    def working(self, grid: Grid) -> Grid:
+        """A grid of the stated model, with an axis for each variable that lifting added."""
+        return grid.with_hidden(_added(self.stated, self.model))
+
     def whole(self, grid: Grid) -> Cover:
+        grid = self.working(grid)
         return Cover.whole(grid, self.tapes, max(len(grid.variables), 1))
 
     @property
@@ -61,6 +69,10 @@ class Problem:
         """Roughly the microseconds of one box test. Budgets use it, since a clock would differ."""
         tape = max(self.tapes, key=lambda tape: tape.columns)
         return 2.0 + 0.015 * tape.columns**2 + 0.01 * len(tape.form)
+
+
+def _added(stated: Model, model: Model) -> dict[str, tuple[float, float]]:
+    return {name: ends for name, ends in model.variables.items() if name not in stated.variables}
 
 
 def _function_table(model: Model, solved: Mapping[str, Cover], states: int) -> Table:

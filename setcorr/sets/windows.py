@@ -46,10 +46,10 @@ def to_cells(cover: Cover, tilted: bool, team: Team, grid: Grid | None = None) -
 
     team.on_threads(fill, range(0, rows, _CELLS_AT_ONCE)[team.node_rank :: team.node_size])
     team.meet()
-    shape, kept = (cover.shocks, *grid.shape), len(grid.variables)
+    shape, kept = (cover.shocks, *grid.shape), len(grid.shown)
     return Cells(
         grid.states,
-        grid.variables,
+        grid.shown,
         bits.reshape(*shape, -1),
         lower[:, :kept].reshape(*shape, kept),
         upper[:, :kept].reshape(*shape, kept),
