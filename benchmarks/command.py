@@ -9,10 +9,11 @@ from typing import Any
 import click
 
 from benchmarks.jobs import JOBS
-from benchmarks.machine import describe
+from benchmarks.machine import describe, ticks
 from benchmarks.processes import JobError, Options
-from benchmarks.tables import markdown
+from benchmarks.tables import Row, markdown
 
+_MOST_STOLEN = 0.02
 _LISTING = "\b\nJobs:\n" + "\n".join(f"  {name}: {job.title}" for name, job in JOBS.items())
 
 
@@ -50,13 +51,16 @@ def command(
 
 
 def _measure(name: str, options: Options) -> dict[str, Any]:
-    job, began = JOBS[name], time.monotonic()
+    job, began, before = JOBS[name], time.monotonic(), ticks()
     record = {"title": job.title, **dataclasses.asdict(options)}
     try:
         rows = job.measure(options)
     except JobError as error:
         click.echo(f"### {name}\n\nNot measured: {error}\n")
         return record | {"error": str(error)}
+    stolen, wanted = (now - then for now, then in zip(ticks(), before, strict=True))
+    if stolen > _MOST_STOLEN * wanted:
+        rows.append(Row("processor time withheld by the host", 100 * stolen / wanted, "%"))
     median = f" (median of {options.repeats})" if options.repeats > 1 else ""
     click.echo(markdown(f"{name}: {job.title}{median}", rows))
     figures = [dataclasses.asdict(row) | {"ratio": row.ratio, "met": row.met} for row in rows]

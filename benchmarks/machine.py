@@ -4,6 +4,7 @@ import contextlib
 import os
 import platform
 from importlib.metadata import version
+from pathlib import Path
 
 from benchmarks.processes import JobError, pins, run
 
@@ -34,3 +35,12 @@ def _processor() -> str:
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         return next(line.split(":")[1].strip() for line in lines if line.startswith("model name"))
     return platform.processor()
+
+
+def ticks() -> tuple[int, int]:
+    """So far: the processor time that a virtual machine's host withheld, and all asked for."""
+    stat = Path("/proc/stat")
+    if not stat.exists():
+        return 0, 0
+    user, nice, system, _, _, irq, softirq, stolen = map(int, stat.read_text().split()[1:9])
+    return stolen, user + nice + system + irq + softirq + stolen

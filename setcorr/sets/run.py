@@ -25,6 +25,8 @@ from setcorr.store.record import Sweep
 # A sweep is worth repeating while the pieces lose this much on average, or one loses `_FRONT`.
 # A wide set gets the most patience: it is far cheaper to narrow on this grid than on the next.
 _WIDE_GAIN, _FINAL_GAIN, _COARSE_GAIN, _FRONT = 0.004, 0.008, 0.02, 0.25
+# The widest piece is what a run reports, so on the last grid it is followed further.
+_WIDEST_GAIN = 0.04
 _STEADY_GAIN, _UPRIGHT_HASTE = 5e-4, 8
 _MOST_COARSE_SWEEPS = 200
 # By level of effort: the splits of a search for a face, and of a search for holes.
@@ -161,7 +163,9 @@ class Run:
         """A few pieces that lose much may pass it on, which a finer grid can follow as well."""
         cheap = self.history[-1].tests * self.problem.test_cost < _TRIFLING_WORK
         front = _FRONT if self.problem.tilted else 2 * _FRONT
-        return bool(gained.max() > front) and (cheap or self.cover.grid.is_final)
+        final, widths = self.cover.grid.is_final, [sweep.width for sweep in self.history[-2:]]
+        narrowing = self.problem.tilted and widths[-1] < (1 - _WIDEST_GAIN) * widths[0]
+        return (bool(gained.max() > front) and (cheap or final)) or (final and narrowing)
 
     def _after_stall(self, swept: Swept, shocks: list[int], pieces: int) -> None:
         """Try the remedies from the cheapest to the dearest."""
