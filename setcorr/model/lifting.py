@@ -91,6 +91,7 @@ class _Lifting:
             variables=model.fields["variables"] | dict(self.new.values()),
             definitions=model.fields["definitions"] | definitions,
             equations=model.fields["equations"] | equations,
+            contingent=[],  # a listed variable would become so on losing its lead
         )
 
     def _part(self, expression: Expression, arguments: list[_Part]) -> _Part:
@@ -98,10 +99,7 @@ class _Lifting:
             return _whole(expression, False, False)
         if isinstance(expression, Name):
             if expression.name in self.parts:
-                part = self.parts[expression.name]
-                # Only what is written out can lose its leads.
-                short = not part.today and len(list(parts_of(part.expression))) <= _MOST_PARTS
-                return part if short else part._replace(expression=expression)
+                return _through(expression, self.parts[expression.name])
             usage = self.model.usage(expression)
             today = bool(usage.today or usage.functions) and not expression.lead
             return _whole(expression, today, expression.lead)
@@ -131,10 +129,10 @@ class _Lifting:
         if operator == "inv":
             return [_Term((Apply("inv", (known,)),), (Apply("inv", (ahead,)),))]
         if operator == "^" and not (arguments[1].today or arguments[1].ahead):
-            ranges = self._range(known), self._range(ahead)
+            powers = [Apply("^", (base, arguments[1].expression)) for base in (known, ahead)]
+            ranges = [self._range(part) for part in (known, ahead, *powers)]
             if all(found is not None and found.low > 0 for found in ranges):
-                power = arguments[1].expression
-                return [_Term((Apply("^", (known, power)),), (Apply("^", (ahead, power)),))]
+                return [_Term((powers[0],), (powers[1],))]
         return None
 
     def _expectation(self, inner: _Part) -> Expression:
@@ -190,9 +188,15 @@ class _Lifting:
             if isinstance(part, Name):
                 return self._range_of_name(part.name)
             known = [found for found in ranges if found is not None]
-            if len(known) == len(ranges) and part.operator not in ("E", "call"):
-                with suppress(ModelError):
-                    return fold(part.operator, known)
+            if len(known) < len(ranges) or part.operator in ("E", "call"):
+                return None
+            # Only a constant exponent admits a base that is not positive.
+            if part.operator == "^" and known[0].low <= 0:
+                usage = self.model.usage(part.arguments[1])
+                if usage.today or usage.tomorrow:
+                    return None
+            with suppress(ModelError):
+                return fold(part.operator, known)
             return None
 
         return evaluate(expression, rule)
@@ -219,6 +223,15 @@ def _definitions_in_use(model: Model) -> Iterator[str]:
 
 def _suits_an_axis(values: Constant | None) -> bool:
     return values is not None and _SHORTEST_RANGE < values.high - values.low < _LONGEST_RANGE
+
+
+def _through(name: Name, part: _Part) -> _Part:
+    """A definition is written out only if short, since a chain of them can double at each link."""
+    factors = [factor for term in part.terms or () for factor in term.known + term.ahead]
+    if not part.ahead or sum(len(list(parts_of(factor))) for factor in factors) > _MOST_PARTS:
+        mixed = part.today and part.ahead
+        return _Part(name, True, True, None) if mixed else _whole(name, part.today, part.ahead)
+    return part._replace(expression=name) if part.today else part
 
 
 def _whole(expression: Expression, today: bool, ahead: bool) -> _Part:

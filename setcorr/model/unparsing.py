@@ -1,9 +1,10 @@
 """Syntax trees as text that parses to the same values."""
 
+from setcorr.model.fields import fraction_value
 from setcorr.model.syntax import Call, Condition, Expression, Name, Number, evaluate
 
 _INFIX = ("+", "*", "^")
-_AROUND = {"neg": "(-{})", "inv": "(1/{})", "E": "E[{}]"}
+_AROUND = {"neg": "(-{})", "inv": "(1/{})", "E": "E[({})]"}  # E[t] would be a dated name
 
 
 def expression_text(expression: Expression) -> str:
@@ -17,7 +18,7 @@ def condition_text(condition: Condition) -> str:
 
 def _text(part: Expression, arguments: list[str]) -> str:
     if isinstance(part, Number):
-        return f"({part.value})"
+        return f"({fraction_value(part.value)})"
     if isinstance(part, Name):
         return f"{part.name}(+1)" if part.lead else part.name
     if part.operator in _INFIX:

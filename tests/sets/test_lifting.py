@@ -102,6 +102,43 @@ def test_two_led_variables_on_a_curve_close_in_one_piece():
     assert sum(sweep.tests for sweep in result.record.history) < 50_000
 
 
+def awkward(equation, c, z=(0, 1), **more):
+    return Model(
+        shocks={"z": list(z), "transition": [[0.5, 0.5]] * 2},
+        states={"k": [-1, 1]},
+        variables={"c": list(c)},
+        equations={"law": "k(+1) = 0.5", "euler": equation},
+        grid={"k": 8},
+        **more,
+    )
+
+
+@pytest.mark.parametrize(
+    "model, c",
+    [
+        (awkward("c = E[k(+1)^max(2, c(+1))]", (0, 1)), 0.25),
+        (awkward("c = E[c(+1)^2] + E[(t)]", (0, 0.4), parameters={"t": 0.1875, "E": 5}), 0.25),
+        (awkward("c = E[c(+1)^2] + 1e-5000", (0, 0.4)), 0),
+        (awkward("c - 1e-5 = E[(z*c(+1))^100] - E[(z*1e-5)^100]", (1e-5, 1), (1, 1e4)), 1e-5),
+    ],
+)
+def test_awkward_models_keep_their_solution(model, c):
+    assert setcorr.solve(model, max_sweeps=20).contains({"k": -0.5, "c": c}, 0)
+
+
+def test_a_variable_does_not_become_contingent_on_losing_its_lead():
+    assert not lifted(growth(EULERS[0], contingent=["c"])).contingent
+
+
+@pytest.mark.parametrize(
+    "first, link", [("c", "E[{0}*(c(+1)^2 + c*c(+1)^2)]"), ("c*c(+1)", "1/({0}*{0})")]
+)
+def test_chained_definitions_are_not_written_out(first, link):
+    definitions = {"q0": first} | {f"q{i + 1}": link.format(f"q{i}") for i in range(40)}
+    model = awkward("c = E[q40]", (0.5, 2), definitions=definitions)
+    assert len(lifted(model).to_toml()) < 100_000
+
+
 def value_of(expression):
     operators = {
         "+": sum,
