@@ -26,6 +26,14 @@ def typical_width(cover: Cover) -> float:
     return float(np.median(_widths(cover))) if cover.grid.variables else 0.0
 
 
+def rounding(cover: Cover, tilted: bool) -> float:
+    """About the most that the variables' cells add to a relative width: one at each end."""
+    (lower, upper), axes = cover.ranges, cover.grid.shown
+    middle = 0.5 * (lower + upper)[:, : len(axes)]
+    cell = windows(cover, tilted)[:, : len(axes)] / [axis.cells for axis in axes]
+    return float(relative_width(middle - cell, middle + cell, axes).max(initial=0.0))
+
+
 def _widths(cover: Cover) -> Floats:
     (lower, upper), axes = cover.ranges, cover.grid.shown
     return relative_width(lower[:, : len(axes)], upper[:, : len(axes)], axes)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from setcorr.sets.grid import Grid, is_divisible
-from setcorr.sets.measures import largest_piece_width
+from setcorr.sets.measures import largest_piece_width, rounding
 from setcorr.sets.run import Run
 from setcorr.sets.sizing import shortage
 
@@ -21,7 +21,8 @@ def finer_grid(run: Run, widths: Sequence[float], target: float) -> Grid | str:
             f"{short} finer grids no longer narrow it. The economy may have a continuum of "
             "equilibria, or branches that meet, or the arithmetic may be at its limit."
         )
-    pieces = largest_piece_width(run.cover)
+    # At a kink the faces part, so a stored window is wider than its piece without any rounding.
+    pieces = max(largest_piece_width(run.cover), width - rounding(run.cover, run.problem.tilted))
     wanted = 1.1 * pieces / target
     states = math.ceil(math.sqrt(wanted) if run.problem.tilted else wanted)
     states = min(states, 8 if len(grid.states) == 1 else 2) if grid.states else 1

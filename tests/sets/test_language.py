@@ -218,3 +218,14 @@ def test_the_saving_problem_is_emptied_by_a_bound_far_too_low():
         },
     )
     assert "the upper bound of a (1)" in setcorr.solve(model).record.reason
+
+
+def test_a_kink_is_refined_in_the_state_and_not_in_the_variable():
+    model = Model(
+        states={"x": [0, 1]},
+        variables={"y": [0.5, 3]},
+        equations={"law": "x(+1) = 0.5*x", "kink": "y = 1 + max(x - 1/3, 0)"},
+        grid={"x": 16, "y": 64},
+    )
+    result = setcorr.solve(model, width=1e-4)
+    assert result.width <= 1e-4 and result.variables[0].cells == 64
