@@ -202,7 +202,8 @@ class Run:
 
     def _would_gain_from_effort(self, swept: Swept, pieces: int) -> bool:
         level = self.plan.face_effort + 1
-        if level == len(_FACE_SPLITS) or swept.exhausted <= 0.02 * pieces:
+        levels = len(_FACE_SPLITS) - (not self.cover.grid.is_final)  # a finer grid is cheaper
+        if level >= levels or swept.exhausted <= 0.02 * pieces:
             return False
         # A set that is already narrow gains more from a finer grid.
         final = self.cover.grid.is_final and self.problem.tilted
