@@ -30,7 +30,10 @@ def rounding(cover: Cover, tilted: bool) -> float:
     """About the most that the variables' cells add to a relative width: one at each end."""
     (lower, upper), axes = cover.ranges, cover.grid.shown
     middle = 0.5 * (lower + upper)[:, : len(axes)]
-    cell = windows(cover, tilted)[:, : len(axes)] / [axis.cells for axis in axes]
+    counts = np.array([axis.cells for axis in axes])
+    # A tilted window of one cell is its piece's own range, unless pieces share it.
+    rounds = (counts > 1) | (not tilted) | (np.diff(cover.cell) == 0).any()
+    cell = rounds * windows(cover, tilted)[:, : len(axes)] / counts
     return float(relative_width(middle - cell, middle + cell, axes).max(initial=0.0))
 
 
