@@ -114,9 +114,9 @@ def _simulate(economy: str, policy: Policy, request: Request) -> _Simulated:
 
 def _certified(model: Model, simulated: _Simulated, request: Request) -> Accuracy:
     request.tell(f"Enclosing {model.name}")
-    coarse = {name: model.grid[name] // 2 for name in model.states} if request.quick else {}
+    halved = {name: max(model.grid[name] // 2, 1) for name in model.states}
     seconds = _SET_SECONDS / (6 if request.quick else 1)
-    grid = coarse | request.grid_for(model)
+    grid = (halved if request.quick else {}) | request.grid_for(model)
     result = solve(model, grid, threads=request.threads, time_limit=seconds)
     path = simulated.sample
     visited = (path.shocks, *(cell_of(axis, path[axis.name]) for axis in result.states))
