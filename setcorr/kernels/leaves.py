@@ -113,9 +113,12 @@ def choose_face(
         trial[state] = face[state]
     _try_slopes(leaves, first, direction, root, face)
     _turn_towards(leaves, first, top, direction, root, face)
+    tilted = False
     for state in range(states):
         trial[state] = 0.0
-    _try_slopes(leaves, first, direction, root, face)
+        tilted |= face[state] != 0.0
+    if tilted:  # else these slopes have just been tried
+        _try_slopes(leaves, first, direction, root, face)
     if leaves.link[first, NEXT] >= 0:
         holder = _cover_leaves(leaves, first, direction, face[:states])[1]
         if holder != top and leaves.link[holder, BOX] >= 0:
