@@ -35,6 +35,7 @@ from setcorr.proofs.enclosures import (
 )
 from setcorr.proofs.links import Links
 from setcorr.proofs.mesh import as_boxes
+from setcorr.proofs.ranges import around
 
 _SLOPE_ORDER = 2
 _MOST_OPEN_KINKS = 4
@@ -78,6 +79,17 @@ class CellBounds(NamedTuple):
     links: Links
 
 
+class LevelResponses(NamedTuple):
+    """Today's responses within the tube, if tomorrow's slopes were constant at some levels.
+
+    Attributes:
+        ranges: by cell, end and unknown; to each branch's modes, and then to the states.
+    """
+
+    ranges: Floats
+    is_regular: Flags
+
+
 def residuals(centre: Centre, order: int, budget: Budget) -> list[Floats]:
     """By chart, models of G(x, 0, 0) over its cells."""
     terms = monomials(centre.states, order)
@@ -96,29 +108,67 @@ def residuals(centre: Centre, order: int, budget: Budget) -> list[Floats]:
 
 
 def cell_bounds(
-    centre: Centre, residual: list[Floats], trial: Floats, budget: Budget, with_drift: bool = False
+    centre: Centre,
+    residual: list[Floats],
+    trial: Floats,
+    budget: Budget,
+    with_drift: bool = False,
+    order: int = _SLOPE_ORDER,
 ) -> CellBounds:
     """The bounds that hold while every deviation is within its cell's `trial` radius."""
     for chart in centre.charts:  # built once, and not by several threads
         _ = chart.equations.full_jacobian if with_drift else None, chart.equations.narrowing
 
     def work(at: int, cells: Integers) -> CellBounds:
-        return _Batch(centre, at, cells, trial).bounds(residual[at][cells], with_drift)
+        return _Batch(centre, at, cells, trial, order).bounds(residual[at][cells], with_drift)
 
-    parts = [found for _, _, found in centre.in_batches(work, centre.counts, _SLOPE_ORDER, budget)]
+    parts = [found for *_, found in centre.in_batches(work, centre.counts, order, budget, True)]
     *arrays, links = zip(*parts, strict=True)
     if (spline := centre.charts[0].spline).patches.size > 1:  # then each link is a patch to expand
         count = sum(len(own.cells) for own in links) * centre.led
-        budget.spend(count * (spline.cost(_SLOPE_ORDER) + _LINK_COST) * (3 + centre.states))
+        budget.spend(count * (spline.cost(order) + _LINK_COST) * (3 + centre.states))
     return CellBounds._make([*map(np.concatenate, arrays), Links.joined(links)])
+
+
+def level_responses(
+    centre: Centre, trial: Floats, levels: Floats, budget: Budget
+) -> LevelResponses:
+    """`levels` is by cell, branch, mode and state, in the units of the deviations."""
+    for chart in centre.charts:  # built once, and not by several threads
+        _ = chart.equations.full_jacobian
+
+    def work(at: int, cells: Integers) -> LevelResponses:
+        own = levels[centre.starts[at] + cells, : len(centre.charts[at].targets)]
+        return _Batch(centre, at, cells, trial, _SLOPE_ORDER).responses(own)
+
+    parts = [found for *_, found in centre.in_batches(work, centre.counts, _SLOPE_ORDER, budget)]
+    return LevelResponses._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+class _Solutions(NamedTuple):
+    """By cell and choice of branches at its kinks, of A^-1 [G, G's remainder, B, dG/dx].
+
+    Attributes:
+        first: by cell, its first choice.
+        bound: at least the sizes.
+        middle, doubt: the last two parts are within the doubt of the middle.
+        is_defined, is_regular: by cell, on all its choices.
+    """
+
+    first: Integers
+    bound: Floats
+    middle: Floats
+    doubt: Floats
+    is_defined: Flags
+    is_regular: Flags
 
 
 class _Batch:
     """Some cells of one chart, with models of all that the conditions see within the tube."""
 
-    def __init__(self, centre: Centre, at: int, cells: Integers, trial: Floats) -> None:
+    def __init__(self, centre: Centre, at: int, cells: Integers, trial: Floats, order: int) -> None:
         self.centre, self.chart, self.basis = centre, centre.charts[at], centre.basis(at)
-        chart, self.terms = self.chart, monomials(centre.states, _SLOPE_ORDER)
+        chart, self.terms = self.chart, monomials(centre.states, order)
         self.boxes = as_boxes(*chart.cells.cells(cells))
         own = trial[centre.starts[at] + cells, : chart.count]
         reach = up(own @ np.abs(self.basis).T, chart.count)
@@ -128,32 +178,23 @@ class _Batch:
         values, self.slopes = centre.tomorrow(chart, self.terms, self.today, True)
         tomorrow = widened(values, up(ahead @ np.abs(centre.modes).T, centre.led))
         self.inputs = state_models(self.boxes, self.terms), self.today, tomorrow
+        self.signs = chart.equations.signs(self.terms, *self.inputs)
 
     def bounds(self, residual: Floats, with_drift: bool) -> CellBounds:
         centre, chart, count, cells = self.centre, self.chart, self.chart.count, len(self.today)
-        signs = chart.equations.signs(self.terms, *self.inputs)
-        kinks, (lower, upper) = chart.equations.kinks, ends(signs)
-        cell, switches, is_listed = _branches(lower[:, :kinks] > 0, upper[:, :kinks] < 0)
-        inputs = [*(part[cell] for part in (*self.inputs, self.slopes))]
-        inputs.append(constants(switches, self.terms))
-        stretch = np.zeros((cells, centre.branches, centre.states, centre.states))
+        kinks, (lower, upper) = chart.equations.kinks, ends(self.signs)
+        stretch, moves = np.zeros((cells, centre.branches, centre.states, centre.states)), None
         if with_drift and centre.states:
             alongs = range(centre.states)
             moves = np.stack([chart.spline.models(self.terms, self.boxes, a) for a in alongs], 2)
             stretch[:, : len(chart.targets)] = size(moves)[:, chart.equations.next_states]
-            jacobian = chart.equations.full_jacobian(self.terms, *inputs, moves[cell])
-        else:
-            jacobian = chart.equations.jacobian(self.terms, *inputs)
-        jacobian = jacobian.reshape(len(cell), count, -1, jacobian.shape[-1])
-        bound, is_regular = self._solved(jacobian, residual[cell], cell)
-        first = np.flatnonzero(np.diff(cell, prepend=-1))
+        first, bound, middle, error, is_defined, is_regular = self._solutions(
+            residual, self.slopes, moves
+        )
+        _round_off(bound, middle, error, centre, len(chart.targets))
         bound = np.pad(
             np.maximum.reduceat(bound, first), ((0, 0), (0, centre.width - count), (0, 0))
         )
-        is_defined = np.isfinite(jacobian[..., -1]).all(axis=(1, 2))
-        is_defined = np.logical_and.reduceat(is_defined, first) & self.is_linked
-        is_defined &= np.isfinite(signs[..., -1]).all(1) & np.isfinite(residual[..., -1]).all(1)
-        is_regular = np.logical_and.reduceat(is_regular, first) & is_listed & is_defined
         bound[~is_regular] = 0.0
         fault, culprit, doubt = self._breaches(lower[:, kinks:], upper[:, kinks:])
         is_usable = is_regular & (lower[:, kinks:] >= 0).all(axis=1) & (fault != Fault.FAR_OUTSIDE)
@@ -168,6 +209,39 @@ class _Batch:
         flags = is_regular, is_usable, doubt
         return CellBounds(floor, gain, rough, drift, stretch, fault, culprit, *flags, self.links)
 
+    def responses(self, levels: Floats) -> LevelResponses:
+        centre, count, (cells, *_, length) = self.centre, self.chart.count, self.today.shape
+        slopes = transformed(centre.modes, constants(levels.mT, self.terms)).swapaxes(2, 3)
+        still = np.zeros((cells, count, centre.states, length))
+        found = self._solutions(np.zeros_like(self.today), slopes, still)
+        (lower, upper), states = around(-found.middle, found.doubt).swapaxes(0, 1), centre.states
+        own = np.minimum.reduceat(lower, found.first), np.maximum.reduceat(upper, found.first)
+        ahead, in_states = np.split(np.stack(own, axis=1), [-states], axis=-1)
+        ranges = np.zeros((cells, 2, centre.width, centre.branches * centre.led + states))
+        ranges[:, :, :count, : ahead.shape[-1]], ranges[:, :, :count, -states:] = ahead, in_states
+        return LevelResponses(ranges, found.is_regular)
+
+    def _solutions(self, residual: Floats, slopes: Floats, moves: Floats | None) -> _Solutions:
+        """With tomorrow's `slopes`; and with dG/dx if today's unknowns have `moves`."""
+        equations, (lower, upper) = self.chart.equations, ends(self.signs)
+        kinks = slice(equations.kinks)
+        cell, switches, is_listed = _branches(lower[:, kinks] > 0, upper[:, kinks] < 0)
+        inputs = [*(part[cell] for part in (*self.inputs, slopes)), constants(switches, self.terms)]
+        if moves is None:
+            jacobian = equations.jacobian(self.terms, *inputs)
+        else:
+            jacobian = equations.full_jacobian(self.terms, *inputs, moves[cell])
+        jacobian = jacobian.reshape(len(cell), self.chart.count, -1, jacobian.shape[-1])
+        *found, is_regular = self._solved(jacobian, residual[cell], cell)
+        first = np.flatnonzero(np.diff(cell, prepend=-1))
+        is_defined = np.isfinite(jacobian[..., -1]).all(axis=(1, 2))
+        is_defined = np.logical_and.reduceat(is_defined, first) & self.is_linked
+        is_defined &= np.isfinite(self.signs[..., -1]).all(1) & np.isfinite(residual[..., -1]).all(
+            1
+        )
+        is_regular = np.logical_and.reduceat(is_regular, first) & is_listed & is_defined
+        return _Solutions._make([first, *found, is_defined, is_regular])
+
     def _links(self) -> tuple[Links, Flags]:
         """The cells that the next states may touch. Beyond a chart's box, that is the nearest."""
         centre, (lower, upper), pairs = self.centre, ends(self.today), []
@@ -180,8 +254,10 @@ class _Batch:
             pairs.append((box * centre.branches + branch, centre.starts[target] + cell))
         return Links.of(pairs, len(lower), centre.branches), is_linked
 
-    def _solved(self, jacobian: Floats, residual: Floats, cell: Integers) -> tuple[Floats, Flags]:
-        """By row of branches, at least |A^-1 [G, G's remainder, B, dG/dx]|, and if that holds."""
+    def _solved(
+        self, jacobian: Floats, residual: Floats, cell: Integers
+    ) -> tuple[Floats, Floats, Floats, Flags]:
+        """The bound, middle and doubt of `_Solutions`, and where they hold."""
         centre, count, branches = self.centre, self.chart.count, len(self.chart.targets)
         columns = np.eye(jacobian.shape[2])
         columns[:count, :count] = self.basis
@@ -197,14 +273,14 @@ class _Batch:
         rough = np.abs(level) @ residual[..., -1:]
         rest = up(np.abs(middle[..., count:]) + reach[..., count:], 1)
         bound, is_regular = bound_solution(feedback, np.dstack([floor, rough, rest]))
-        if centre.discs:
-            doubt = up(reach[..., count:] + feedback @ bound[..., 2:], count + 1)
-            _round_off(bound, middle[..., count:], doubt, centre, branches)
+        # A solution z of C A z = C b is C b + (I - C A) z.
+        doubt = up(reach[..., count:] + feedback @ bound[..., 2:], count + 1)
         # A is regular with the sign of C, and C keeps its sign over the cell.
         shared = np.flatnonzero(is_regular & (np.bincount(cell)[cell] > 1))
         signs = np.zeros(len(cell))
         signs[shared] = [determinant_sign(level[row]) for row in shared]
-        return bound, is_regular & (signs == signs[np.searchsorted(cell, cell)])
+        is_regular &= signs == signs[np.searchsorted(cell, cell)]
+        return bound, middle[..., count:], doubt, is_regular
 
     def _breaches(self, least_side: Floats, most_side: Floats) -> tuple[Integers, Integers, Flags]:
         """Where a solution within the tube may break a bound or inequality, or leave the charts."""

@@ -36,6 +36,8 @@ _PROMISING, _CAPTURE = 60.0, 10.0
 _CLOSE = 0.25  # up to this relative width a set guides the tube, and may lie within its reach
 _NARROW_REACH = 5e-3  # within this a band is narrow, and needs neither advice nor a continuum
 _MOST_CHOICES, _MOST_BRANCHES = 3, 4_000
+_STEEP = "the policy's slope, which uniqueness needs, could not be bounded"
+_TO_RULE_OUT = "to rule out other equilibria"
 CUT_SHORT = "The run was stopped before its proof was finished. To go on with that, resume it."
 
 
@@ -176,15 +178,22 @@ class _Census:
             found = set_capture(tube, model, outer.solved, budget)
             self.unique, self.band = found.is_unique, band_of(model, tube.centre, found.reaches)
             self.is_enclosed = largest_reach(tube, found) <= _NARROW_REACH
-        if exists and is_one and (tube.is_alone != tube.exists).any():
-            self.obstacles.append(
-                "the policy's slope, which uniqueness needs, could not be bounded"
-            )
-        elif exists and (self.unique is None or (self.unique != tube.exists).any()):
-            name = f" in {outer.wide[0]}" if outer.wide else ""
-            self.obstacles.insert(0, f"the set is too wide{name} to rule out other equilibria")
-        is_wide = outer.wide and not self.is_enclosed
-        if exists and is_one and is_wide and (self.unique is None or not self.unique.any()):
+        if exists:
+            self._explain(tube, budget)
+
+    def _explain(self, tube: Tube, budget: Budget) -> None:
+        """Why a proved equilibrium may not be the only one, and how far it is at least alone."""
+        outer, is_one = self.outer, self.outer.pieces == 1
+        unique = np.zeros_like(tube.exists) if self.unique is None else self.unique
+        wide = f"the set is too wide{f' in {outer.wide[0]}' if outer.wide else ''} {_TO_RULE_OUT}"
+        is_open = is_one and bool(outer.wide) and not (self.is_enclosed or unique.any())
+        if is_one and (tube.is_alone != tube.exists).any():
+            self.obstacles.append(_STEEP)
+        elif is_open:  # the advice that follows is about this, so it comes first
+            self.obstacles.insert(0, wide)
+        elif (unique != tube.exists).any():
+            self.obstacles.append(f"{wide}. Try a finer grid, or narrower bounds")
+        if is_open:
             self._isolate(tube, budget)
 
     def _isolate(self, tube: Tube, budget: Budget) -> None:

@@ -12,7 +12,18 @@ from setcorr.kernels.taylor.monomials import Monomials, monomials
 from setcorr.kernels.taylor.tape_models import compose
 from setcorr.model.compile.tape import Floats, Integers
 from setcorr.proofs.budget import Budget
-from setcorr.proofs.enclosures import EPS, constants, ends, spread, up, widened
+from setcorr.proofs.enclosures import (
+    EPS,
+    bound_solution,
+    constants,
+    ends,
+    near_inverse,
+    size,
+    spread,
+    transformed,
+    up,
+    widened,
+)
 from setcorr.proofs.equations import SquareSystem
 from setcorr.proofs.mesh import Mesh, Spline
 
@@ -113,6 +124,27 @@ class Centre:
         basis[: self.led, : self.led] = self.modes
         return basis
 
+    @np.errstate(all="ignore")
+    def radii_of(self, chart: int, offsets: Floats) -> Floats:
+        """By cell, radii of the deviations that move the unknowns by what these models enclose.
+
+        With any matrix C, basis @ e = offset gives |e| <= |C offset| + |I - C basis| |e|.
+        """
+        basis, count = self.basis(chart), self.charts[chart].count
+        inverse = near_inverse(basis)
+        rounding = EPS * (count + 1) * (np.abs(inverse) @ np.abs(basis))
+        feedback = up(np.abs(np.eye(count) - inverse @ basis) + rounding, count + 3)
+        source = size(transformed(inverse, offsets))[..., None]
+        found, holds = bound_solution(feedback[None], source)
+        return self.on_discs(np.where(holds[:, None], found[..., 0], np.inf))
+
+    def on_discs(self, sizes: Floats) -> Floats:
+        """With both modes of each disc, on axis 1, raised to their Euclidean length."""
+        sizes = sizes.copy()
+        for disc in self.discs:
+            sizes[:, disc : disc + 2] = up(np.hypot(sizes[:, disc], sizes[:, disc + 1]), 4)[:, None]
+        return sizes
+
     def with_charts(self, charts: Sequence[Chart]) -> "Centre":
         return replace(self, charts=tuple(charts))
 
@@ -148,13 +180,15 @@ class Centre:
         counts: Sequence[int],
         order: int,
         budget: Budget,
+        with_slopes: bool = False,
     ) -> list[tuple[int, Integers, Outcome]]:
         """Do work of a Taylor order on each chart's items, in batches that no team changes."""
         tasks, seconds = [], 0.0
         for at, (chart, count) in enumerate(zip(self.charts, counts, strict=True)):
             columns = chart.count + self.led * len(chart.targets) + self.states
             step = max(_NUMBERS_AT_ONCE // (chart.count * columns * (1 + self.states) ** 2), 32)
-            step, seconds = min(step, 2048), seconds + count * self._cost(chart, order)
+            step = min(step, 2048)
+            seconds += count * self._cost(chart, order, with_slopes or order <= 2)
             tasks += [(at, np.arange(k, min(k + step, count))) for k in range(0, count, step)]
 
         def one(task: tuple[int, Integers]) -> Outcome:
@@ -166,10 +200,10 @@ class Centre:
             for task, found in zip(tasks, budget.map(one, tasks, seconds), strict=True)
         ]
 
-    def _cost(self, chart: Chart, order: int) -> float:
+    def _cost(self, chart: Chart, order: int, with_slopes: bool) -> float:
         """About the seconds that an item takes, if its next states meet few patches."""
         terms, count, spline = monomials(self.states, order), chart.count, chart.spline
-        ahead, with_slopes = self.led * len(chart.targets), order <= 2
+        ahead = self.led * len(chart.targets)
         tape = chart.equations.jacobian if with_slopes else chart.equations.residuals
         functions = count + ahead * (1 + self.states * with_slopes)
         patches = 2**self.states if order and spline.patches.size > 1 else 1

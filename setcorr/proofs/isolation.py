@@ -14,15 +14,11 @@ from setcorr.proofs.budget import Budget
 from setcorr.proofs.centre import Centre, state_models
 from setcorr.proofs.closing.closing import Closing
 from setcorr.proofs.closing.leaves import is_occupied
-from setcorr.proofs.closing.strips import Strips
+from setcorr.proofs.closing.strips import Strips, strips_around
 from setcorr.proofs.enclosures import (
-    EPS,
     between,
-    bound_solution,
     difference,
-    near_inverse,
     size,
-    transformed,
     up,
     widened,
 )
@@ -65,10 +61,10 @@ def isolation(tube: Tube, stated: Model, budget: Budget) -> float:
 
 def wider_isolations(tube: Tube, stated: Model, known: float, budget: Budget) -> Iterator[float]:
     """Rising distances beyond a known one, for the equilibria within the bounds."""
+    if (tube.exists != tube.is_alone).any():
+        return
     sizes = magnitudes(tube, stated)
-    for distance in (
-        d for d in _FAR_DISTANCES if d > known and (tube.exists == tube.is_alone).all()
-    ):
+    for distance in (d for d in _FAR_DISTANCES if d > known):
         pairs = zip(tube.centre.charts, _around(tube, sizes, distance), strict=True)
         found = closed_on(
             tube, stated, [Strips.over(c.cells, off) for c, off in pairs], None, budget
@@ -80,12 +76,7 @@ def wider_isolations(tube: Tube, stated: Model, known: float, budget: Budget) ->
 
 def set_capture(tube: Tube, stated: Model, windows: Windows, budget: Budget) -> Capture:
     """For all the equilibria that a set holds. The tube has a chart for each shock."""
-    charts = tube.centre.charts
-    own = [windows.of_shock(chart.equations.shock) for chart in charts]
-    strips = [
-        Strips.of(of_shock, chart.stated_labels, chart.stated_spline)
-        for of_shock, chart in zip(own, charts, strict=True)
-    ]
+    strips = strips_around(tube.centre, windows)
     found = _capture(tube, _by_cell(tube, strips), budget)
     return (
         found
@@ -161,11 +152,8 @@ def _capture(tube: Tube, offs: Sequence[Floats], budget: Budget) -> Capture:
 
 @np.errstate(all="ignore")
 def _radii(centre: Centre, at: int, off: Floats) -> Floats:
-    """By cell, radii of the deviations, if the stated unknowns are off the spline by so much.
-
-    With any matrix C, basis @ e = offset gives |e| <= |C offset| + |I - C basis| |e|.
-    """
-    chart, basis, terms = centre.charts[at], centre.basis(at), monomials(centre.states, _ORDER)
+    """By cell, radii of the deviations, if the stated unknowns are off the spline by so much."""
+    chart, terms = centre.charts[at], monomials(centre.states, _ORDER)
     offset = np.zeros((len(off), chart.count, len(terms.degree) + 1))
     offset[:, chart.stated_columns] = between(off[:, 0], off[:, 1], terms)
     if (shadows := chart.equations.is_shadow).any():
@@ -174,11 +162,4 @@ def _radii(centre: Centre, at: int, off: Floats) -> Floats:
         values = widened(spline, size(offset))
         lifted = chart.equations.shadow_values(terms, state_models(boxes, terms), values)
         offset[:, shadows] = difference(lifted, spline)[:, shadows]
-    inverse = near_inverse(basis)
-    rounding = EPS * (chart.count + 1) * (np.abs(inverse) @ np.abs(basis))
-    feedback = up(np.abs(np.eye(chart.count) - inverse @ basis) + rounding, chart.count + 3)
-    found, holds = bound_solution(feedback[None], size(transformed(inverse, offset))[..., None])
-    radii = np.where(holds[:, None], found[..., 0], np.inf)
-    for disc in centre.discs:
-        radii[:, disc : disc + 2] = up(np.hypot(radii[:, disc], radii[:, disc + 1]), 4)[:, None]
-    return radii
+    return centre.radii_of(at, offset)

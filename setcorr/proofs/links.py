@@ -37,7 +37,7 @@ class Links(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def most(self, values: Floats) -> Floats:
-        """By cell and branch, the largest of some nonnegative values over the cells reached."""
+        """By cell and branch, the largest of some values over the cells reached; 0 for none."""
         counts = self.counts.ravel()
         most = np.zeros((len(counts), *values.shape[1:]))
         if len(self.cells):

@@ -298,6 +298,8 @@ class TubeSearch:
             error = floor if piecewise else np.where(rough > 0.3 * floor, rough, 0.0)
             excess = error * (2 * max(times, 1.0) / goal)
             counts = _counted(trial) & (closed.any() or turn < _HOPEFUL_ROUNDS)
+            # In a shorter patch the slope is the noise of its ends' values.
+            counts &= length > piecewise * goal / (10 * _ROOM)
             marks = np.where(counts & (excess > 1), excess, 0.0)
         if turn < _HOPEFUL_ROUNDS:  # the gain may be overrated
             marks[closed & ~good] += 1.0

@@ -9,12 +9,11 @@ from setcorr.model.compile.tape import Floats
 from setcorr.proofs.budget import Budget
 from setcorr.proofs.cell_bounds import CellBounds, cell_bounds
 from setcorr.proofs.centre import Centre
-from setcorr.proofs.enclosures import bound_solution, up
 from setcorr.proofs.region import InvariantRegion, region_of
+from setcorr.proofs.slopes import alone_cells
 
 _TRIALS, _ROOM, _NARROWINGS = 4, 3.0, 6
 _EVEN, _ENOUGH = 1e-4, 0.998
-_SLOPE_TRIALS, _SLOPE_ROOM = 8, 1.2
 _OVERDRAFT = 2.0  # the search may have used up the budget, and all of it is lost without a tube
 _UNBOUNDED = 1e6  # a radius from here on says nothing
 _WIDEST = 0.5  # a relative radius beyond this is not worth a trial
@@ -80,47 +79,16 @@ def prove_tube(guess: Tube, parts: int, budget: Budget, with_uniqueness: bool) -
         if found[-1].share >= _ENOUGH * guess.share or budget.is_used(_OVERDRAFT):
             break
     best = max(found, key=lambda tube: tube.share)
-    return best._replace(is_alone=_is_alone(best, budget)) if with_uniqueness else best
+    if not with_uniqueness:
+        return best
+    is_alone = alone_cells(centre, residual, best.trial, best.bounds, best.exists, budget)
+    return best._replace(is_alone=is_alone)
 
 
 def _maps_inside(tube: Tube) -> Flags:
     """Existence. A state on a cell's edge may take its neighbour's radius, so that must fit too."""
     fits = (tube.centre.nearby(tube.radius) < tube.trial).all(axis=1)
     return tube.bounds.links.closed(tube.exists & fits)
-
-
-def _is_alone(tube: Tube, budget: Budget) -> Flags:
-    """Uniqueness: bound the deviation's slopes, and show that the errors contract with them."""
-    centre, bounds, good = tube.centre, tube.bounds, tube.exists
-    cells, states, led, links = centre.size, centre.states, centre.led, tube.bounds.links
-    if not (states and led):  # then `exists` has shown the contraction
-        return good
-    # By cell, branch and next state: its move for a unit of each deviation.
-    moves = np.zeros((cells, centre.branches, states, centre.width))
-    for at, chart in enumerate(centre.charts):
-        own = np.abs(centre.basis(at))[chart.equations.next_states]
-        moves[centre.rows(at), : len(own), :, : chart.count] = own
-    slope = bounds.drift
-    for _ in range(_SLOPE_TRIALS):
-        stretch = bounds.stretch + np.einsum("cbxu,cuy->cbxy", moves, _SLOPE_ROOM * slope)
-        gain = np.einsum("cbuk,cbxy->cbuykx", bounds.gain[:, :, :led], stretch)
-        flat = gain.reshape(cells, centre.branches, led * states, led * states)
-        found, bounded = links.radii(bounds.drift[:, :led].reshape(cells, -1), flat, good, budget)
-        allowed = np.minimum(found, 1e9).reshape(cells, led, states)
-        # By branch: how far today's deviation moves for a unit move of a next state.
-        lean = up(bounds.gain @ links.most(allowed), led)
-        operations = centre.branches * states + 1
-        feedback = up(np.einsum("cbux,cbxv->cuv", lean, moves), operations)
-        source = up(bounds.drift + np.einsum("cbux,cbxy->cuy", lean, bounds.stretch), operations)
-        gains = bounds.gain.swapaxes(1, 2).reshape(cells, centre.width, -1)
-        solved, is_regular = bound_solution(feedback, np.dstack([source, gains]))
-        fits = (solved[:, :led, :states] < allowed).all(axis=(1, 2))
-        holds = links.closed(bounded & is_regular & fits)
-        if holds.sum() == bounded.sum():
-            break
-        slope = np.where(is_regular[:, None, None], solved[..., :states], slope)
-    gain = solved[..., states:].reshape(cells, centre.width, centre.branches, led).swapaxes(1, 2)
-    return links.radii(np.ones((cells, led)), gain[:, :, :led], holds, budget)[1]
 
 
 def captured(tube: Tube, wide: Floats, vacant: Flags, budget: Budget) -> tuple[Flags, Floats]:

@@ -8,6 +8,7 @@ import numpy as np
 from setcorr.model.compile.tape import Floats, Integers
 from setcorr.proofs.closing.regimes import Regime
 from setcorr.proofs.mesh import Mesh
+from setcorr.proofs.ranges import met
 
 Table = TypeVar("Table", bound=tuple[Any, ...])
 
@@ -77,20 +78,6 @@ def taken(table: Table, rows: Any) -> Table:
 
 def joined(tables: Sequence[Table]) -> Table:
     return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
-
-
-def met(first: Floats, second: Floats) -> Floats:
-    """The common part of ranges whose ends are on axis 1. A NaN end restricts nothing."""
-    return np.stack(
-        [np.fmax(first[:, 0], second[:, 0]), np.fmin(first[:, 1], second[:, 1])], axis=1
-    )
-
-
-def summed(first: Floats, second: Floats, sign: int = 1) -> Floats:
-    """The ranges of a sum, or with a sign of -1 of a difference, rounded outward."""
-    total = first + (second if sign > 0 else -second[:, ::-1])
-    lower, upper = np.nextafter(total[:, 0], -np.inf), np.nextafter(total[:, 1], np.inf)
-    return np.stack([np.fmax(lower, -np.inf), np.fmin(upper, np.inf)], axis=1)
 
 
 def as_sides(ranges: Floats) -> Floats:

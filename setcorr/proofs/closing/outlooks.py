@@ -7,10 +7,11 @@ from setcorr.kernels.interval.outward import EPS
 from setcorr.kernels.interval.programs import IntervalProgram
 from setcorr.model.compile.graph import Graph
 from setcorr.model.compile.tape import Floats, Integers
-from setcorr.proofs.closing.leaves import Leaves, summed
+from setcorr.proofs.closing.leaves import Leaves
 from setcorr.proofs.closing.regimes import ANYTHING, Regime
 from setcorr.proofs.closing.responses import Responses
 from setcorr.proofs.mesh import Mesh
+from setcorr.proofs.ranges import summed
 
 
 def outlooks_of(

@@ -14,9 +14,7 @@ from setcorr.proofs.closing.leaves import (
     as_sides,
     is_occupied,
     joined,
-    met,
     on_cells,
-    summed,
     taken,
 )
 from setcorr.proofs.closing.reference import Gauge
@@ -24,6 +22,7 @@ from setcorr.proofs.closing.regimes import Regime
 from setcorr.proofs.closing.responses import Responses, with_channels_in
 from setcorr.proofs.closing.splits import halved
 from setcorr.proofs.mesh import Mesh
+from setcorr.proofs.ranges import met, summed
 
 _SHRUNK = 0.7  # a leaf with a free range below this share of its surface's is solved again, whole
 

@@ -13,11 +13,12 @@ from setcorr.kernels.interval.programs import Flags
 from setcorr.kernels.taylor.monomials import Monomials, monomials
 from setcorr.kernels.taylor.tape_models import compose
 from setcorr.model.compile.tape import Floats, Integers
-from setcorr.proofs.closing.leaves import Leaves, is_occupied, met, summed, taken
+from setcorr.proofs.closing.leaves import Leaves, is_occupied, taken
 from setcorr.proofs.closing.reference import Gauge
 from setcorr.proofs.closing.surfaces import embedded, models_over, ranges_of, surfaces_of
 from setcorr.proofs.enclosures import EPS, difference, near_inverse, spread, transformed, up
 from setcorr.proofs.mesh import as_boxes
+from setcorr.proofs.ranges import met, summed
 
 
 class Responses(NamedTuple):

@@ -7,19 +7,13 @@ import numpy as np
 
 from setcorr.kernels.taylor.monomials import monomials
 from setcorr.model.compile.tape import Floats
-from setcorr.proofs.closing.leaves import (
-    Leaves,
-    hulls,
-    is_occupied,
-    met,
-    on_cells,
-    taken,
-    whole_leaves,
-)
+from setcorr.proofs.centre import Centre
+from setcorr.proofs.closing.leaves import Leaves, hulls, is_occupied, on_cells, taken, whole_leaves
 from setcorr.proofs.closing.regimes import Regime
 from setcorr.proofs.closing.surfaces import models_over, ranges_of
 from setcorr.proofs.enclosures import difference
 from setcorr.proofs.mesh import Mesh, Spline
+from setcorr.proofs.ranges import met
 from setcorr.proofs.windows import Windows
 
 _ORDER = 2
@@ -73,3 +67,11 @@ class Strips(NamedTuple):
         """The hull of `off` over the strips that touch each cell; crossed if there are none."""
         strip, cell = mesh.touched(*mesh.spans(self.states[:, 0], self.states[:, 1]))
         return hulls(self.off[strip], cell, mesh.size)
+
+
+def strips_around(centre: Centre, windows: Windows) -> list[Strips]:
+    """By chart, the windows of its shock, off its stated unknowns."""
+    return [
+        Strips.of(windows.of_shock(chart.equations.shock), chart.stated_labels, chart.stated_spline)
+        for chart in centre.charts
+    ]

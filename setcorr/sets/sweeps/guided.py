@@ -18,7 +18,7 @@ from setcorr.proofs.budget import Budget
 from setcorr.proofs.centre import Chart, state_models
 from setcorr.proofs.closing.closing import Closing
 from setcorr.proofs.closing.leaves import is_occupied
-from setcorr.proofs.closing.strips import Strips
+from setcorr.proofs.closing.strips import Strips, strips_around
 from setcorr.proofs.enclosures import TaylorProgram, between, difference, ends, transformed, up
 from setcorr.proofs.markov import first_centre
 from setcorr.proofs.mesh import Mesh, as_boxes
@@ -41,11 +41,7 @@ def closed_in(problem: Problem, cover: Cover, is_close: bool, budget: Budget) ->
         return cover
     with suppress(ProofError, ModelError):  # there is no policy to close in on
         charts = (centre := first_centre(model, windows, is_close, budget)).charts
-        start = [
-            Strips.of(windows.of_shock(shock), chart.stated_labels, chart.stated_spline)
-            for shock, chart in enumerate(charts)
-        ]
-        closing = Closing(model, centre, start, budget)
+        closing = Closing(model, centre, strips_around(centre, windows), budget)
         closing.reach(_GOAL)
         cut = _cut(problem, cover, charts, closing.strips, budget)
         if cut.grid.is_final or not (

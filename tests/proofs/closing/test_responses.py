@@ -15,13 +15,14 @@ from proofs.closing.closing_tools import centre_of, is_within, values_of
 from setcorr import Model
 from setcorr.kernels.deviations.offsets import EXPECTATION
 from setcorr.kernels.taylor.monomials import monomials
-from setcorr.proofs.closing.leaves import Leaves, summed, taken
+from setcorr.proofs.closing.leaves import Leaves, taken
 from setcorr.proofs.closing.outlooks import outlooks_of
 from setcorr.proofs.closing.reference import Gauge, Policies
 from setcorr.proofs.closing.regimes import Lifted, regimes_of
 from setcorr.proofs.closing.responses import responses_of, with_channels_in
 from setcorr.proofs.closing.surfaces import embedded, models_over, surfaces_of
 from setcorr.proofs.mesh import Mesh
+from setcorr.proofs.ranges import summed
 
 MODEL = Model(
     "explicit",
