@@ -4,7 +4,7 @@ Newton's method follows the tangent to wider boxes and higher degrees. Unlike th
 reads its polynomials beyond their box, so that box need not be one that the economy stays in.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from setcorr.model.compile.tape import Floats
 from setcorr.model.model import Model
 from setcorr.proofs.budget import Budget
 from setcorr.proofs.centre import Centre
-from setcorr.proofs.collocation import polished, tapered, values_at
+from setcorr.proofs.collocation import Polished, polished, tapered, values_at
 from setcorr.proofs.enclosures import constants
 from setcorr.proofs.equations import SquareSystem
 from setcorr.proofs.guesses import Guess, completed
@@ -22,6 +22,7 @@ from setcorr.proofs.search import Sketch, guessed
 
 # How far the box reaches from the state of rest towards its ends, and the degree.
 _STAGES = (0.2, 1), (0.4, 2), (0.6, 3), (0.8, 4), (1.0, 4)
+_SHARES, _PROMISING = (1.0, 0.75, 0.55, 0.4), 1e-2
 _ROUGH = 1.0  # an error that no truncation explains
 _SOLVED, _MOST_STEPS, _PERIODS = 1e-7, 200, 3000
 
@@ -30,6 +31,12 @@ class _Tangent(NamedTuple):
     state: Floats
     values: dict[str, float]
     slopes: dict[str, Floats]
+
+    def around(self, sketches: Sequence[Sketch], share: float) -> list[Sketch]:
+        """With a box that reaches so far from the state of rest towards its ends."""
+        box = np.array(sketches[0].box)
+        part = np.clip(box + (1 - share) * (self.state[:, None] - box), box[:, :1], box[:, 1:])
+        return [sketch._replace(box=part.tolist()) for sketch in sketches]
 
     def guess(self, _: int, equations: SquareSystem, points: Floats) -> Floats:
         names = [key.name for key in equations.unknowns]
@@ -41,23 +48,47 @@ def bootstrapped(
     model: Model, sketches: Sequence[Sketch], start: Guess, budget: Budget
 ) -> Guess | None:
     """From the widest box on which Newton's method succeeds; None if there is none."""
+    tangent = _tangent_of(model, sketches, start, budget)
+    found = list(_grown(model, sketches, tangent, budget)) if tangent else []
+    return _along(found[-1].centre) if found else None
+
+
+def narrowing(
+    model: Model, sketches: Sequence[Sketch], start: Guess, budget: Budget
+) -> Iterator[tuple[list[Sketch], Guess]]:
+    """Ever smaller boxes around the state of rest, on which a low degree is roughly right."""
+    tangent = _tangent_of(model, sketches, start, budget)
+    for share in _SHARES if tangent else ():
+        assert tangent
+        part = tangent.around(sketches, share)
+        found = list(_grown(model, part, tangent, budget))
+        if len(found) == len(_STAGES) and found[-1].error < _PROMISING:
+            yield part, _along(found[-1].centre)
+
+
+def _tangent_of(
+    model: Model, sketches: Sequence[Sketch], start: Guess, budget: Budget
+) -> _Tangent | None:
     at, box = len(sketches) // 2, np.array(sketches[0].box).reshape(-1, 2)
     equations, middle = sketches[at].equations, box.mean(axis=1)[None]
     if not (len(box) and equations.model.led) or equations.kinks or model.horizon is not None:
         return None
     first = completed(start(at, equations, middle), middle, equations, model)
     with np.errstate(all="ignore"):
-        tangent = budget.team.on_leader(lambda: _tangent(equations, box, first[0]))
-    guess: Guess | None = None
-    for share, degree in _STAGES if tangent else ():
-        assert tangent
-        part = tangent.state[:, None] + share * (box - tangent.state[:, None])
-        smaller = [sketch._replace(box=part.tolist()) for sketch in sketches]
-        centre = guessed(model, smaller, guess or tangent.guess, [1] * len(box), degree)
+        return budget.team.on_leader(lambda: _tangent(equations, box, first[0]))
+
+
+def _grown(
+    model: Model, sketches: Sequence[Sketch], tangent: _Tangent, budget: Budget
+) -> Iterator[Polished]:
+    guess: Guess = tangent.guess
+    for share, degree in _STAGES:
+        patches = [1] * len(tangent.state)
+        centre = guessed(model, tangent.around(sketches, share), guess, patches, degree)
         if not (found := polished(tapered(centre), _SOLVED, budget)).error < _ROUGH:
-            break
+            return
         guess = _along(found.centre)
-    return guess
+        yield found
 
 
 def _along(centre: Centre) -> Guess:

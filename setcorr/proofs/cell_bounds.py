@@ -59,7 +59,7 @@ class CellBounds(NamedTuple):
     Attributes:
         rough: the part of the floor that smaller cells would remove.
         drift: by unknown and state, at least |A^-1 dG/dx|.
-        stretch: by branch, next state and state, at least the size of the centre's slope.
+        stretch: by end, branch, next state and state, the range of the centre's slope.
         culprit: with a fault of the bounds, 2 * unknown + side, or 2 * unknowns + inequality.
         is_regular: whether the linear bound holds, whatever the bounds and inequalities.
         is_usable: whether it does, the inequalities hold, and some states may keep to the bounds.
@@ -183,11 +183,12 @@ class _Batch:
     def bounds(self, residual: Floats, with_drift: bool) -> CellBounds:
         centre, chart, count, cells = self.centre, self.chart, self.chart.count, len(self.today)
         kinks, (lower, upper) = chart.equations.kinks, ends(self.signs)
-        stretch, moves = np.zeros((cells, centre.branches, centre.states, centre.states)), None
+        stretch, moves = np.zeros((cells, 2, centre.branches, *[centre.states] * 2)), None
         if with_drift and centre.states:
             alongs = range(centre.states)
             moves = np.stack([chart.spline.models(self.terms, self.boxes, a) for a in alongs], 2)
-            stretch[:, : len(chart.targets)] = size(moves)[:, chart.equations.next_states]
+            own = moves[:, chart.equations.next_states]
+            stretch[:, :, : len(chart.targets)] = np.stack(ends(own), axis=1)
         first, bound, middle, error, is_defined, is_regular = self._solutions(
             residual, self.slopes, moves
         )

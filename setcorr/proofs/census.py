@@ -17,7 +17,15 @@ from setcorr.proofs.band import Band
 from setcorr.proofs.branches import guess_along, sketched, traced
 from setcorr.proofs.budget import Budget
 from setcorr.proofs.isolation import isolation, largest_reach, set_capture, wider_isolations
-from setcorr.proofs.markov import guess_within, markov_search, require_provable, systems
+from setcorr.proofs.markov import (
+    MANY_STATES,
+    Box,
+    guess_within,
+    markov_search,
+    markov_tube,
+    require_provable,
+    systems,
+)
 from setcorr.proofs.obstacles import obstacle
 from setcorr.proofs.proof import Proof
 from setcorr.proofs.search import Ambition, Round, TubeSearch, is_accurate
@@ -154,8 +162,8 @@ class _Census:
             self.budget = Budget(self.budget.team, 0.5 * self.budget.allowed)
         return self.budget
 
-    def _keep(self, tube: Tube) -> bool:
-        if reason := obstacle(tube):
+    def _keep(self, tube: Tube, box: Box | None = None) -> bool:
+        if reason := obstacle(tube, box):
             self.obstacles.append(reason)
         if tube.exists.any():
             self.tubes.append(tube)
@@ -169,11 +177,12 @@ class _Census:
                 return
             guess = guess_within(outer.solved, model.shock_count)
         box, is_one = outer.stored.box(list(model.states)), outer.pieces == 1
-        if is_close and len(model.states) > 1:  # the set leaves little doubt that this will pay
+        # A close set leaves little doubt that this will pay; with many states nothing else will.
+        if len(model.states) >= (2 if is_close else MANY_STATES):
             self.budget.allowed = max(self.budget.allowed, _PROMISING)
         ambition = _LONE if is_one else _APART
-        tube = markov_search(model, box, guess, ambition, self._renewed(), self.progress).run()
-        exists, budget = self._keep(tube), Budget(self.budget.team, _CAPTURE)
+        tube = markov_tube(model, box, guess, ambition, self._renewed(), self.progress)
+        exists, budget = self._keep(tube, box), Budget(self.budget.team, _CAPTURE)
         if guess is not None and (exists or is_accurate(tube)):
             found = set_capture(tube, model, outer.solved, budget)
             self.unique, self.band = found.is_unique, band_of(model, tube.centre, found.reaches)

@@ -9,16 +9,18 @@ from setcorr.model.compile.shadow_values import with_fewest_leads
 from setcorr.model.compile.tape import Floats
 from setcorr.model.model import Model
 from setcorr.parallel.team import Team
-from setcorr.proofs.bootstrap import bootstrapped
+from setcorr.proofs.bootstrap import bootstrapped, narrowing
 from setcorr.proofs.branches import Branch, guess_along
 from setcorr.proofs.budget import Budget
 from setcorr.proofs.centre import Centre
 from setcorr.proofs.equations import SquareSystem
 from setcorr.proofs.guesses import Guess, guess_from
 from setcorr.proofs.search import Ambition, Round, Sketch, TubeSearch
+from setcorr.proofs.tube import Tube
 from setcorr.proofs.windows import Windows
 
 Box = Mapping[str, tuple[float, float]]
+MANY_STATES = 3  # the policy solver is then slow, and most boxes' corners lead out of them
 _ROUGH = Ambition(smooth=1e-6, kinked=1e-4, guess=1e-4)
 
 
@@ -39,6 +41,28 @@ def systems(model: Model, team: Team) -> list[SquareSystem]:
     return team.each_for_itself(SquareSystem(lifted, model, s) for s in range(model.shock_count))
 
 
+def markov_tube(
+    model: Model,
+    box: Box,
+    guess: Guess | None,
+    ambition: Ambition,
+    budget: Budget,
+    progress: Callable[[Round], None] | None = None,
+) -> Tube:
+    """Over the box. With many states and no guess, perhaps over a part around a state of rest."""
+    if guess is None and len(box) >= MANY_STATES:
+        whole = _sketches(model, box, budget.team)
+        for sketches, grown in narrowing(model, whole, _no_guess, budget):
+            search = TubeSearch(model, sketches, grown, ambition, budget, progress or _silent)
+            if tube := search.smooth_tube():
+                return tube
+    return markov_search(model, box, guess, ambition, budget, progress).run()
+
+
+def _silent(_: Round) -> None:
+    pass
+
+
 def markov_search(
     model: Model,
     box: Box,
@@ -55,7 +79,7 @@ def markov_search(
         except ProofError:
             if ambition.coarse or not (guess := bootstrapped(model, sketches, _no_guess, budget)):
                 raise
-    return TubeSearch(model, sketches, guess, ambition, budget, progress or (lambda _: None))
+    return TubeSearch(model, sketches, guess, ambition, budget, progress or _silent)
 
 
 def _sketches(model: Model, box: Box, team: Team) -> list[Sketch]:

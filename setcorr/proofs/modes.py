@@ -18,8 +18,6 @@ def with_modes(found: Polished) -> tuple[Centre, float]:
 
     Also returns the root at the node where it is least. Well above 1, no tube can close anywhere.
     """
-    from scipy.linalg import schur
-
     centre, led = found.centre, found.centre.led
     unit = centre.scales[0][:led]
     responses = [t.response[:, :, :led] * unit / unit[:, None] for t in found.tangents]
@@ -29,8 +27,7 @@ def with_modes(found: Polished) -> tuple[Centre, float]:
         return replace(centre, modes=np.diag(unit)), 0.0
     samples = samples[:: -(-len(samples) // _SAMPLES)]
     typical = samples[np.abs(samples - np.median(samples, axis=0)).sum(axis=(1, 2)).argmin()]
-    choices = [(np.eye(led), ()), _eigenvectors(typical), _turned(*schur(typical))]
-    choices = [c for c in choices[: 3 if led > 1 else 1] if np.linalg.cond(c[0]) < _MOST_SKEW]
+    choices = bases_for(typical)
     moves, usable = _moves(found), np.concatenate([t.usable for t in found.tangents])
     roots = [_roots_on_boxes(responses, moves, *choice)[usable] for choice in choices]
     # A small charge for a skew basis, which carries rounding farther.
@@ -38,6 +35,14 @@ def with_modes(found: Polished) -> tuple[Centre, float]:
     best = int(np.argmin(np.max(roots, axis=1) * charges))
     basis, discs = choices[best]
     return replace(centre, modes=unit[:, None] * basis, discs=discs), float(roots[best].min())
+
+
+def bases_for(matrix: Floats) -> list[tuple[Floats, tuple[int, ...]]]:
+    """The axes, and those in which the matrix is plainest, with the first of each turning pair."""
+    from scipy.linalg import schur
+
+    choices = [(np.eye(len(matrix)), ()), _eigenvectors(matrix), _turned(*schur(matrix))]
+    return [c for c in choices[: 3 if len(matrix) > 1 else 1] if np.linalg.cond(c[0]) < _MOST_SKEW]
 
 
 def _moves(found: Polished) -> list[list[tuple[int, Any]]]:

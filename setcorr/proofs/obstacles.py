@@ -1,5 +1,6 @@
 """What stood in the way of a proof, in a sentence."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,8 @@ def breaches(tube: Tube) -> list[Breach]:
             continue
         (lower, upper), (least, most, _) = chart.cells.cells(cells), limits(centre, chart)
         corners = np.concatenate([np.where(side, upper, lower) for side in sides])
-        values = values_at(chart.spline, corners)
+        distinct, corner = np.unique(corners, axis=0, return_inverse=True)
+        values = values_at(chart.spline, distinct)[corner]
         error = np.tile(bounds.floor[rows][cells].max(axis=1), len(sides))[:, None, None]
         excess = np.dstack([least - values, values - most]) / centre.scales[at][:, None] - 2 * error
         doubted = bounds.doubt[rows, : chart.count].any(axis=0)
@@ -56,8 +58,12 @@ def breaches(tube: Tube) -> list[Breach]:
     return sorted(found, key=lambda breach: -breach.excess)
 
 
-def obstacle(tube: Tube) -> str:
-    """Why some states are not proved; "" if all are."""
+def obstacle(tube: Tube, box: Mapping[str, tuple[float, float]] | None = None) -> str:
+    """Why some states, of its charts or of a `box` around them, are not proved; "" if all are."""
+    own = np.transpose(tube.centre.charts[0].cells.bounds)
+    if box and tube.exists.any() and (own != list(box.values())).any():
+        ranges = (f"{n} in [{a:.4g}, {b:.4g}]" for n, (a, b) in zip(box, own, strict=True))
+        return f"the policy bends too much to be followed beyond {', '.join(ranges)}"
     if all(flags.all() for flags in tube.region.within(tube.exists)):
         return ""
     centre, fault, occupied = tube.centre, tube.bounds.fault, tube.region.occupied

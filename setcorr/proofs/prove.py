@@ -14,7 +14,7 @@ from setcorr.proofs.assembly import proof_of
 from setcorr.proofs.budget import Budget
 from setcorr.proofs.guesses import guess_from
 from setcorr.proofs.isolation import isolation
-from setcorr.proofs.markov import markov_search, require_provable
+from setcorr.proofs.markov import markov_tube, require_provable
 from setcorr.proofs.obstacles import obstacle
 from setcorr.proofs.proof import Proof
 from setcorr.proofs.search import Ambition, Round
@@ -72,7 +72,7 @@ def prove(
     refusal = f"no equilibrium of {model.name} was proved"
     try:
         require_provable(model)
-        tube = markov_search(model, model.states, guess, ambition, budget, progress).run()
+        tube = markov_tube(model, model.states, guess, ambition, budget, progress)
     except ProofError as error:
         raise ProofError(f"{refusal}: {error}") from None
     except Stopped:
@@ -82,4 +82,4 @@ def prove(
     distance = 0.0
     with suppress(Stopped):
         distance = isolation(tube, model, budget)
-    return proof_of(model, [tube], obstacle(tube), distance)
+    return proof_of(model, [tube], obstacle(tube, model.states), distance)

@@ -58,3 +58,14 @@ def solved(matrix: Floats, right: Floats) -> tuple[Floats, Flags]:
         rows = summed(rows, product(rows[..., at, None], scaled[:, :, None]), -1)
         rows[:, :, at] = scaled
     return rows[..., count:], is_regular & np.isfinite(rows[..., count:]).all(axis=(1, 2, 3))
+
+
+def norms(matrices: Floats) -> Floats:
+    """At least the Euclidean norm of any 2 by 2 matrix within the ranges.
+
+    One is a scaled rotation plus a scaled reflection, and its norm the sum of those scales.
+    """
+    (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    parts = summed(a, d), summed(c, b, -1), summed(a, d, -1), summed(c, b)
+    sizes = [np.abs(part).max(axis=1) for part in parts]
+    return np.asarray(0.5 * (np.hypot(*sizes[:2]) + np.hypot(*sizes[2:])) * (1 + 8 * EPS))

@@ -74,7 +74,7 @@ def region_of(
             shapes = np.array([meshes[to].shape for to in chart.targets], np.int64)
             shapes = shapes.reshape(len(chart.targets), centre.states)
             cleared += prune(spans, shapes, starts[[*chart.targets, at]], inside)
-        budget.spend(_PASS_COST * len(inside) * centre.branches)
+        budget.spend(_PASS_COST * len(inside) * centre.branches * 8 ** max(centre.states - 2, 0))
     return InvariantRegion(centre, meshes, np.split(inside, starts[1:-1]))
 
 

@@ -30,19 +30,19 @@ from setcorr.proofs.obstacles import breaches
 from setcorr.proofs.tube import Tube, prove_tube, tried
 
 # By the number of states, from 1; the last serves for more.
-_FIRST_DEGREE, _HIGHEST_DEGREE = (12, 8, 6, 4), (128, 36, 12, 6)
+_FIRST_DEGREE, _HIGHEST_DEGREE = (12, 8, 6, 4), (128, 36, 10, 6)
 _FIRST_CELLS, _FIRST_PATCHES = (64, 16, 6, 3), (128, 16, 6, 3)
-_RESIDUAL_ORDER = (8, 7, 5, 3)
+_RESIDUAL_ORDER, _FIRST_PARTS = (8, 7, 5, 3), (128, 128, 48, 16)
 _PATCH_DEGREE, _PATCH_ORDER = 3, 4
 _ROUNDING = 2e-15  # the least relative size of a coefficient that is worth resolving
-_ACCURATE = 1e-4
+_ACCURATE = _LOOSE = 1e-4
 _HOPELESS = 1.05  # a root that a more accurate centre would not bring below 1
 _MANY_FREE = 0.25  # with this share of its nodes left free, a polynomial is poorly determined
 _GAINING = 0.7
 _URGENT = 30.0  # along a single state, a cell with this priority is cut in four
 _ROOM = 100.0  # about how much the roots of an economy multiply a residual
 _MOST_ROUNDS, _HOPEFUL_ROUNDS, _PATIENCE = 30, 4, 4
-_FIRST_PARTS, _MOST_PARTS, _WORTH_MORE_PARTS = 128, 1 << 16, 0.002
+_MOST_PARTS, _WORTH_MORE_PARTS = 1 << 16, 0.002
 _FINEST, _FINEST_BROKEN = 1e-10, 1 / 200  # the shortest cell, and the shortest irregular one
 
 
@@ -131,12 +131,15 @@ class TubeSearch:
 
     def run(self) -> Tube:
         """One polynomial for each chart if that serves, and else patches that follow the kinks."""
-        tubes = []
-        if (smooth := self._smooth_centre()) is not None:
-            tubes.append(self._closed(smooth, piecewise=False))
+        tubes = [tube] if (tube := self.smooth_tube()) else []
         if self._states and not (self.is_hopeless or any(map(self._is_final, tubes))):
             tubes.append(self._closed(self._patched_centre(), piecewise=True))
         return max(tubes, key=_merit)
+
+    def smooth_tube(self) -> Tube | None:
+        """None if no polynomial is accurate enough."""
+        smooth = self._smooth_centre()
+        return smooth and self._closed(smooth, piecewise=False)
 
     def first_centre(self) -> Centre | None:
         """A centre before any refinement; None unless it is an isolated solution."""
@@ -152,7 +155,7 @@ class TubeSearch:
         return len(self.sketches[0].box)
 
     def _by_states(self, table: tuple[int, ...]) -> int:
-        return table[min(self._states, len(table)) - 1]
+        return table[min(max(self._states, 1), len(table)) - 1]
 
     def _tolerance(self, piecewise: bool) -> float:
         goal = self.ambition.kinked if piecewise else self.ambition.smooth
@@ -217,7 +220,8 @@ class TubeSearch:
 
     def _closed(self, start: Polished, piecewise: bool) -> Tube:
         """Split the cells that hold the proof back, and then prove what can be."""
-        (centre, root), parts = with_modes(start), min(_FIRST_PARTS, self._most_parts)
+        centre, root = with_modes(start)
+        parts = min(self._by_states(_FIRST_PARTS), self._most_parts)
         record, before = _Record(), self.budget.spent
         self.is_hopeless = _is_hopeless(start, root)
         for turn in range(_MOST_ROUNDS):
@@ -248,7 +252,13 @@ class TubeSearch:
         best, parts = record.best or (trial, parts)
         if not best.exists.any():
             return best
-        return prove_tube(best, parts, self.budget, self.ambition.uniqueness)
+        tube = prove_tube(best, parts, self.budget, self.ambition.uniqueness)
+        goal = self.ambition.kinked
+        if tube.exists.any() or not piecewise or goal <= _LOOSE or self.budget.is_used():
+            return tube
+        # A tube as wide as was asked for may hold a fold that a narrower one does not.
+        closer = replace(self, ambition=self.ambition._replace(kinked=max(goal / 30, _LOOSE)))
+        return closer._closed(polished(centre, closer._tolerance(True), self.budget), piecewise)
 
     @property
     def _most_parts(self) -> int:
@@ -272,7 +282,7 @@ class TubeSearch:
             is_fine = share < before + _WORTH_MORE_PARTS or finer > 1 / self.ambition.edge
             if (is_fine if share else waits) or self.budget.is_used():
                 break
-            finer, before = min(4 * finer, self._most_parts), share
+            finer, before = min((4 if self._states < 3 else 2) * finer, self._most_parts), share
             other = tried(centre, residual, bounds, none, finer, self.budget)
             if other.region.share(other.region.occupied) > share + _WORTH_MORE_PARTS:
                 tube, parts = other, finer
