@@ -181,6 +181,8 @@ class _Census:
         if len(model.states) >= (2 if is_close else MANY_STATES):
             self.budget.allowed = max(self.budget.allowed, _PROMISING)
         ambition = _LONE if is_one else _APART
+        if len(model.states) >= MANY_STATES:  # a part's side must be short beside a period's move
+            ambition = ambition._replace(parts=Ambition().parts)
         tube = markov_tube(model, box, guess, ambition, self._renewed(), self.progress)
         exists, budget = self._keep(tube, box), Budget(self.budget.team, _CAPTURE)
         if guess is not None and (exists or is_accurate(tube)):

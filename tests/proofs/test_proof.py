@@ -181,3 +181,16 @@ def test_a_variable_that_the_last_date_leaves_out_has_its_bounds():
     )
     ((low, high),) = setcorr.prove(model).at(names="z(+1)")["z(+1)"].values()
     assert (low, high) == pytest.approx((0, 1)) and low <= 0 and high >= 1
+
+
+def test_three_states_are_proved_around_their_rest_if_the_policy_bends_too_much_beyond():
+    laws = {name: f"{name}(+1) = 0.15 + 0.5*{name}" for name in "abc"}
+    price = "y - log(1.001 - a) - b*c = 0.5*(y(+1) - log(1.001 - a(+1)) - b(+1)*c(+1)) + 5"
+    model = setcorr.Model(
+        states=dict.fromkeys("abc", [0, 1]), variables={"y": [1, 20]}, equations=laws | {"y": price}
+    )
+    proof = setcorr.prove(model, width=1e-4)
+    low, high = proof.at({"a": 0.4, "b": 0.3, "c": 0.5})["y"]
+    assert low <= 10.15 + np.log(0.601) <= high and high - low < 1e-3
+    assert not proof.covers({"a": 0.95, "b": 0.3, "c": 0.3}) and 0.05 < proof.share < 0.5
+    assert "followed beyond a in [" in proof.obstacle

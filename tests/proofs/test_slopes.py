@@ -115,3 +115,36 @@ def test_slopes_that_feed_back_too_strongly_prove_nothing():
     for most, is_regular in ((0.9, True), (1.1, False)):
         ahead = np.array([0, most]).reshape(1, 1, 2, 1, 1)
         assert system.today(np.arange(1), ahead, one)[1].tolist() == [is_regular]
+
+
+@pytest.mark.parametrize("discs", [(), (0,), (1,)])
+def test_a_frame_bounds_what_the_states_do_to_any_slope(discs):
+    rng = np.random.default_rng(len(discs))
+    basis, (stretch, s) = np.eye(3) + rng.normal(size=(3, 3)) / 3, drawn(rng, (9, 1, 3, 3), 0.01)
+    drift, moves = rng.normal(size=(9, 2, 3)), rng.normal(size=(9, 1, 3, 2))
+    frame = slopes.StateFrame.of(np.abs(drift), stretch, moves, basis, discs)
+    blocks = np.eye(3, dtype=int)
+    for disc in discs:
+        blocks[disc : disc + 2, disc : disc + 2] = 1
+    back, ahead = inverse(exact(basis)), exact(rng.normal(size=(50, 3)))
+    sizes = exact(np.sqrt((ahead**2 @ blocks).astype(float)) * (1 + 1e-15))
+    for at in range(9):
+        turned = back @ s[at, 0] @ exact(basis)
+        assert ((ahead @ turned) ** 2 @ blocks <= (sizes @ exact(frame.stretch[at, 0])) ** 2).all()
+        assert (
+            (exact(drift[at]) @ exact(basis)) ** 2 @ blocks <= exact(frame.drift[at]) ** 2
+        ).all()
+        assert (abs(back @ exact(moves[at, 0])) <= exact(frame.moves[at, 0])).all()
+
+
+def test_states_that_turn_are_followed_in_their_own_modes(monkeypatch):
+    """They shrink by 0.85 a period, but a box of them grows by 1.2."""
+    equations = {"u": "u(+1) = 0.6*(u - v) + 0.01*p", "v": "v(+1) = 0.6*(u + v)"}
+    model = setcorr.Model(
+        states={"u": [-1, 1], "v": [-1, 1]},
+        variables={"p": [-9, 9]},
+        equations=equations | {"price": "p = 0.95*p(+1) + 0.1*u + 0.01*v^2"},
+    )
+    assert setcorr.prove(model).isolation > 0
+    monkeypatch.setattr(slopes, "bases_for", lambda _: [])
+    assert setcorr.prove(model).isolation == 0

@@ -103,7 +103,8 @@ def _why_stopped(conduct: Conduct, team: Team) -> Conclusion:
     names = [name for names in team.gather(conduct.signals) for name in names]
     if names:
         return "interrupted", f"The run was stopped by {names[0]}. {_VALID}"
-    return "limit", f"The time limit of {conduct.time_limit:g} s was reached. {_VALID}"
+    hint = " `prove` needs no set, and may give a verdict sooner." * conduct.verdicts
+    return "limit", f"The time limit of {conduct.time_limit:g} s was reached. {_VALID}{hint}"
 
 
 def _claim(conduct: Conduct, held: ExitStack) -> tuple[Path | None, bool]:
