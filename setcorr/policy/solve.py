@@ -89,7 +89,7 @@ def solve_policy(
     team = Team(threads)
     first = None if start is None else _start_from(start, model)
     program = _program(id(model), model, tuple(settings.domain.items()))
-    functions = _solve_functions(model, threads)
+    functions = _solve_functions(model, lambda own: solve_policy(own, threads=threads))
     search = Refinement(program, [f.table() for f in functions.values()], settings, team, progress)
     level = search.run(first)
     acceptance.require_sound(level)
@@ -115,11 +115,13 @@ def rough_policy(model: Model, domain: Mapping[str, Bounds], accuracy: float, te
     """A guess for a proof, which is its judge: it is not tested, and has no record."""
     settings = checked_settings(model, "auto", None, domain, None, accuracy, None, _ROUGH_STEPS)
     program = PolicyProgram(model, settings.domain, [])
-    level = Refinement(program, [], settings, team, None).run(None)
+    functions = _solve_functions(model, lambda own: rough_policy(own, own.states, accuracy, team))
+    tables = [function.table() for function in functions.values()]
+    level = Refinement(program, tables, settings, team, None).run(None)
     if not (level.converged and level.solved.any()):
         acceptance.require_sound(level)
     samples = Samples(level.solver.basis, level.unknowns)
-    return Policy(program, samples, level.solved, {}, cast(PolicyRecord, None))
+    return Policy(program, samples, level.solved, functions, cast(PolicyRecord, None))
 
 
 @functools.lru_cache(maxsize=1)
@@ -128,11 +130,11 @@ def _program(identity: int, model: Model, domain: tuple[tuple[str, Bounds], ...]
     return PolicyProgram(model, dict(domain), consumption_names(model))
 
 
-def _solve_functions(model: Model, threads: int | None) -> dict[str, Samples]:
+def _solve_functions(model: Model, solved: Callable[[Model], Policy]) -> dict[str, Samples]:
     policies: dict[Model, Policy] = {}
     for function in model.functions.values():
         if function.model not in policies:
-            policies[function.model] = solve_policy(function.model, threads=threads)
+            policies[function.model] = solved(function.model)
     return {name: _samples(policies[f.model], f) for name, f in model.functions.items()}
 
 

@@ -45,6 +45,7 @@ _CLOSE = 0.25  # up to this relative width a set guides the tube, and may lie wi
 _NARROW_REACH = 5e-3  # within this a band is narrow, and needs neither advice nor a continuum
 _MOST_CHOICES, _MOST_BRANCHES = 3, 4_000
 _STEEP = "the policy's slope, which uniqueness needs, could not be bounded"
+_CALLS = "the slopes of its functions, which uniqueness needs, are not enclosed"
 _TO_RULE_OUT = "to rule out other equilibria"
 CUT_SHORT = "The run was stopped before its proof was finished. To go on with that, resume it."
 
@@ -185,7 +186,8 @@ class _Census:
             ambition = ambition._replace(parts=Ambition().parts)
         tube = markov_tube(model, box, guess, ambition, self._renewed(), self.progress)
         exists, budget = self._keep(tube, box), Budget(self.budget.team, _CAPTURE)
-        if guess is not None and (exists or is_accurate(tube)):
+        # A function's stand-in holds one equilibrium of its model, and a band must hold all.
+        if guess is not None and not model.functions and (exists or is_accurate(tube)):
             found = set_capture(tube, model, outer.solved, budget)
             self.unique, self.band = found.is_unique, band_of(model, tube.centre, found.reaches)
             self.is_enclosed = largest_reach(tube, found) <= _NARROW_REACH
@@ -199,7 +201,7 @@ class _Census:
         wide = f"the set is too wide{f' in {outer.wide[0]}' if outer.wide else ''} {_TO_RULE_OUT}"
         is_open = is_one and bool(outer.wide) and not (self.is_enclosed or unique.any())
         if is_one and (tube.is_alone != tube.exists).any():
-            self.obstacles.append(_STEEP)
+            self.obstacles.append(_CALLS if self.model.functions else _STEEP)
         elif is_open:  # the advice that follows is about this, so it comes first
             self.obstacles.insert(0, wide)
         elif (unique != tube.exists).any():

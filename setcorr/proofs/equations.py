@@ -16,6 +16,7 @@ from setcorr.model.language.syntax import Name
 from setcorr.model.model import Model
 from setcorr.proofs import signs
 from setcorr.proofs.enclosures import TaylorProgram
+from setcorr.proofs.functions import EnclosedPeriod
 from setcorr.proofs.implied_bounds import implied_bounds
 
 
@@ -33,7 +34,7 @@ class SquareSystem:
     def __init__(self, model: Model, stated: Model, shock: int) -> None:
         """`model` is `stated`, perhaps with shadow values, which have no bounds."""
         self.model, self.shock = model, shock
-        self.period = period = Period(model, shock)
+        self.period = period = EnclosedPeriod(model, shock)
         self.graph, self.successors = period.graph, list(period.successors)
         self._states = [period.node(Name(name)) for name in model.states]
         ahead = [[period.unknown(n, True, to) for n in model.states] for to in self.successors]

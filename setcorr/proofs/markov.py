@@ -25,11 +25,6 @@ _ROUGH = Ambition(smooth=1e-6, kinked=1e-4, guess=1e-4)
 
 
 def require_provable(model: Model) -> None:
-    if model.functions:
-        raise ProofError(
-            "it takes functions from another model, whose slopes are not enclosed. Write their "
-            "equations into this one."
-        )
     for name, (lower, upper) in model.states.items():
         if not upper - lower > 1e-9 * max(abs(lower), abs(upper)):
             raise ProofError(f"the bounds of {name} leave it no room. Widen them.")

@@ -27,10 +27,10 @@ def enclosed(
 ) -> Ends:
     """By proved box, ends of the reading's value. They are infinite where it may have none."""
     from setcorr.kernels.taylor.monomials import monomials
-    from setcorr.model.compile.period import Period
     from setcorr.proofs.enclosures import TaylorProgram, between, ends
+    from setcorr.proofs.functions import EnclosedPeriod
 
-    period, terms = Period(model, sheet.shock), monomials(0, 0)
+    period, terms = EnclosedPeriod(model, sheet.shock), monomials(0, 0)
     node = period.node(reading.expression, reading.successor(model, sheet.shock))
     today, successors, inputs = _by_label(model, sheet, lower, upper), list(period.successors), []
     for name, lead, successor in period.unknowns:

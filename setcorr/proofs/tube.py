@@ -79,7 +79,8 @@ def prove_tube(guess: Tube, parts: int, budget: Budget, with_uniqueness: bool) -
         if found[-1].share >= _ENOUGH * guess.share or budget.is_used(_OVERDRAFT):
             break
     best = max(found, key=lambda tube: tube.share)
-    if not with_uniqueness:
+    # No derivative is that of a function's error.
+    if not with_uniqueness or centre.charts[0].equations.model.functions:
         return best
     is_alone = alone_cells(centre, residual, best.trial, best.bounds, best.exists, budget)
     return best._replace(is_alone=is_alone)
