@@ -1,5 +1,6 @@
 """The strongest verdicts that tubes within an outer set can give."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -62,6 +63,7 @@ class Outer:
         wide: the names in which it is not narrow, the widest first.
         pieces: the most that are known at one state.
         tests: the boxes that were tested to make it.
+        own_width: the largest relative one of the stored variables.
     """
 
     stored: Windows
@@ -71,6 +73,7 @@ class Outer:
     wide: list[str]
     pieces: int
     tests: int
+    own_width: float = math.inf
 
     @property
     def is_close(self) -> bool:
@@ -186,13 +189,26 @@ class _Census:
             ambition = ambition._replace(parts=Ambition().parts)
         tube = markov_tube(model, box, guess, ambition, self._renewed(), self.progress)
         exists, budget = self._keep(tube, box), Budget(self.budget.team, _CAPTURE)
-        # A function's stand-in holds one equilibrium of its model, and a band must hold all.
-        if guess is not None and not model.functions and (exists or is_accurate(tube)):
+        if (exists or is_accurate(tube)) and self._may_capture(tube, box):
             found = set_capture(tube, model, outer.solved, budget)
             self.unique, self.band = found.is_unique, band_of(model, tube.centre, found.reaches)
             self.is_enclosed = largest_reach(tube, found) <= _NARROW_REACH
         if exists:
             self._explain(tube, budget)
+
+    def _may_capture(self, tube: Tube, box: Box) -> bool:
+        """A band holds all equilibria, so it must span the set, and no stand-in will do."""
+        outer, model = self.outer, self.model
+        is_near = outer.pieces == 1 and min(outer.width, outer.own_width) <= _CLOSE
+        spans = np.array_equal(
+            tube.centre.charts[0].cells.bounds, np.reshape([*box.values()], (-1, 2)).T
+        )
+        return (
+            is_near
+            and spans
+            and not model.functions
+            and len(np.unique(outer.solved.shocks)) == model.shock_count
+        )
 
     def _explain(self, tube: Tube, budget: Budget) -> None:
         """Why a proved equilibrium may not be the only one, and how far it is at least alone."""

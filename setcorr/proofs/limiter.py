@@ -39,6 +39,7 @@ def _limited(spline: Spline, led: int) -> Spline:
     return spline.with_coefficients(array.reshape(spline.coefficients.shape))
 
 
+@np.errstate(over="ignore")
 def _share_kept(coefficients: Floats, lengths: Floats) -> Floats:
     """By patch, how much of its bend leaves every slope between its neighbours' secants."""
     lengths = lengths.reshape(-1, *[1] * (coefficients.ndim - 1))

@@ -109,7 +109,8 @@ def first_centre(model: Model, windows: Windows, is_close: bool, budget: Budget)
             yield within
         else:
             yield bootstrapped(model, sketches, within, budget)
-        yield _solved_guess(model, box, _ROUGH, budget.team)
+        if len(box) < MANY_STATES:
+            yield _solved_guess(model, box, _ROUGH, budget.team)
 
     for guess in filter(None, guesses()):
         if centre := TubeSearch(model, sketches, guess, _ROUGH, budget).first_centre():

@@ -210,7 +210,11 @@ class TubeSearch:
             if _error(better) > 0.5 * _error(found):
                 found = min(found, better, key=_error)
                 break
-            found = better
+            # Near a singular end the errors fall too slowly for any degree to serve.
+            steps = (self._by_states(_HIGHEST_DEGREE) - wanted.min()) / (wanted - degrees).max()
+            fall, found = _error(better) / _error(found), better
+            if _error(found) * fall**steps > self.ambition.kinked:
+                break
         if states and _error(found) > self.ambition.kinked:
             return None
         counts = [self._by_states(_FIRST_CELLS)] * states

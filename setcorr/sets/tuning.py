@@ -13,7 +13,7 @@ A width is relative, and a gain is the share of a tile that a sweep removed, per
 # A sweep is repeated if it is expected to gain this much for each doubling of the run's work.
 # Upright faces have errors of first order, which more sweeps cannot remove: they must gain more.
 PRICE, UPRIGHT_PRICE = 0.1, 0.25
-# On the last grid it must gain this in any case, or a long run would justify creeping on for ever.
+# On the last grid of an endless economy it must gain this, or a long run would creep on for ever.
 LEAST_GAIN = 0.004
 # What a gain of the widest tile counts for, and one of any tile, which may pass it on.
 WIDEST_WEIGHT, FRONT_WEIGHT = 0.5, 0.03

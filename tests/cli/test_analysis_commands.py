@@ -57,6 +57,9 @@ def test_check_exit_codes(cli):
 def test_offer_curve(cli):
     tables = cli("reproduce offer-curve --quick -o out --threads 1 --json")["tables"]
     assert [row["3-cycles"] for row in tables["cycles"][1:]] == [0, 0, 2]
+    assert (
+        "several" in tables["verdicts"][0]["verdict"] and tables["verdicts"][0]["proved_width"] > 0
+    )
     assert 0.86288956 < tables["cycles"][1]["largest_b"] < 0.88
     assert {"figure1.png", "figure2.png"} < {file.name for file in Path("out").iterdir()}
 
@@ -67,6 +70,7 @@ def test_two_good_olg(cli):
     means = {row["series"]: row for row in tables["table1_means"]}
     assert means["type 1, good 1"]["true"] == pytest.approx((10.4 + 8.6313) / 2)
     assert abs(means["theta"]["true"]) < 1e-6 < 0.01 < abs(means["theta"]["projection"])
+    assert tables["verdicts"][0]["verdict"].startswith("several")
     best = tables["fits"][0]
     assert (
         best["residual_at_nodes"] < 1e-10 < 1e-3 < best["residual_on_path"] and best["wrong_of_4"]

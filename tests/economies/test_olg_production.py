@@ -33,5 +33,6 @@ def test_the_experiment_matches_the_reference_and_certifies_it(reference, tmp_pa
                 assert row[f"printed_{name}"] == printed[f"{row['shock']}_{name}"][column]
     sets = found["tables"]["sets"]
     assert [row["variable"] for row in sets] == ["c_y", "c_m"] * 2
+    assert all(row["verdict"] == "unique" and row["proved_width"] < 1e-8 for row in sets)
     assert all(row["width"] < 1e-3 and row["policy_inside"] == 1 for row in sets)
     assert (tmp_path / "figure1.png").stat().st_size > 10_000

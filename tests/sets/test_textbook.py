@@ -91,3 +91,18 @@ def test_an_equilibrium_is_not_called_alone_as_far_as_a_second_one():
 
     tube = markov_search(model, model.states, guess, Ambition(), budget).run()
     assert list(wider_isolations(tube, model, 0.0, budget)) == [0.01, 0.03]
+
+
+def test_a_variable_that_magnifies_the_set_s_width_does_not_hide_uniqueness():
+    model = setcorr.Model(
+        states={"x": [0, 1]},
+        variables={"y": [0, 5], "w": [-1, 1]},
+        definitions={"g": "exp(x)"},
+        equations={
+            "price": "y = 0.5*y(+1) + g - 0.5*g(+1)",
+            "law": "x(+1) = 0.2 + 0.5*x",
+            "gap": "w = 0.5 + 1000*(y - g)",
+        },
+    )
+    assert max(setcorr.solve(model, {"x": 8}, verdicts=False).summary().all_widths.values()) > 0.25
+    assert setcorr.solve(model, {"x": 8}).summary().verdicts == {"unique": 8}

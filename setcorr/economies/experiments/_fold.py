@@ -72,7 +72,7 @@ def enclose(aversion: float, resolution: Resolution, request: Request) -> Result
     model = built_in("heaton_lucas", limits).replace(states={"share2": [0, 0.45]})
     grid = {"share2": resolution.cells, "equity_price": 1, "exiting_wealth2": 1}
     grid |= request.grid_for(model)
-    return solve(model, grid, verdicts=False, threads=request.threads)
+    return solve(model, grid, threads=request.threads)
 
 
 def set_table(sets: dict[float, Result], policies: dict[float, Policy]) -> Table:
@@ -86,11 +86,12 @@ def set_table(sets: dict[float, Result], policies: dict[float, Policy]) -> Table
             if horizon in known:
                 found = policies[aversion].at({"share2": PAPERS_SHARE}, known[horizon])
                 wealth = found["exiting_wealth2"]
+            verdict = result.verdict({"share2": PAPERS_SHARE}, shock)
             low, high = min(ends, default=None), max(ends, default=None)
-            rows.append((aversion, horizon, len(boxes), low, high, wealth))
+            rows.append((aversion, horizon, len(boxes), low, high, wealth, verdict))
     return Table(
         f"Heaton-Lucas at a share of {PAPERS_SHARE}: certified bounds on exiting_wealth2",
-        ("risk_aversion", "T", "pieces", "lower", "upper", "policy"),
+        ("risk_aversion", "T", "pieces", "lower", "upper", "policy", "verdict"),
         rows,
     )
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from setcorr.economies.catalogue import built_in
 from setcorr.economies.experiments import _fold
+from setcorr.economies.experiments._verdicts import verdict_table
 from setcorr.economies.reproduction import Findings, Request, Table
 from setcorr.policy.policy import Policy
 from setcorr.policy.solve import solve_policy
+from setcorr.sets.solve import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,11 +71,16 @@ def run(request: Request) -> Findings:
     }
     if not request.certify:
         return Findings(tables, figures, NOTES)
+    request.tell("Enclosing the binomial economies")
+    chosen = list(_TRADED)[: 0 if request.quick else None]
+    proved = {name: solve(binomial[name].model, threads=request.threads) for name in chosen}
     sets = {}
     for aversion in wages:
         request.tell(f"Enclosing heaton_lucas, T = {effort.horizon}, risk_aversion = {aversion}")
         sets[aversion] = _fold.enclose(aversion, effort, request)
     tables["fold_sets"] = _fold.set_table(sets, wages)
+    proved |= {f"heaton_lucas, risk aversion {a}": result for a, result in sets.items()}
+    tables |= verdict_table(proved)
     return Findings(tables, figures, (*NOTES, _SET_NOTE))
 
 

@@ -57,7 +57,7 @@ def run(request: Request) -> Findings:
         visits = path.shocks, {state: path[state] for state in model.states}
         policies[name] = policy
         accuracy.append(_accuracy(name, policy, *visits, 8 if request.quick else 40))
-        if request.certify and name == "complete":
+        if request.certify and name in ("complete", "constrained")[: 2 - request.quick]:
             sets += enclose(name, policy, visits, ["newborn_weight"], request)
     sizes = {"seconds": ".1f", "transfer_on_path": ".1e", "transfer_in_box": ".1e"}
     tables = {

@@ -8,6 +8,7 @@ from setcorr.analysis.cycles.census import Cycles, cycles
 from setcorr.analysis.paths.path import EquilibriumPath
 from setcorr.analysis.paths.simulation import simulate
 from setcorr.economies.catalogue import built_in
+from setcorr.economies.experiments._verdicts import verdict_table
 from setcorr.economies.reproduction import Findings, Request, Table
 from setcorr.model.model import Model
 from setcorr.sets.result.result import Result
@@ -39,13 +40,12 @@ def run(request: Request) -> Findings:
     for gamma, model in models.items() if request.certify else ():
         request.tell(f"Enclosing {model.name} with exponent {gamma}")
         coarse = {"b": 256, "b_next": 256} if request.quick else {}
-        sets[gamma] = solve(
-            model, coarse | request.grid_for(model), verdicts=False, threads=request.threads
-        )
+        sets[gamma] = solve(model, coarse | request.grid_for(model), threads=request.threads)
     rows = [_row(gamma, found[gamma], sets.get(gamma)) for gamma in EXPONENTS]
     digits = dict.fromkeys(_COLUMNS[1:4], ".8g")
     columns = (*_COLUMNS, "no_others", "largest_b")
     tables = {"cycles": Table("Steady states and cycles of b", columns, [_PRINTED, *rows], digits)}
+    tables |= verdict_table({f"exponent {gamma}": result for gamma, result in sets.items()})
     arms = {}
     if sets:
         rules = {"upper": "highest", "lower": "lowest"}

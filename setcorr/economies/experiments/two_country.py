@@ -8,6 +8,7 @@ from setcorr.analysis.paths.moments import moments
 from setcorr.analysis.paths.path import EquilibriumPath
 from setcorr.analysis.paths.simulation import simulate
 from setcorr.economies.catalogue import built_in
+from setcorr.economies.experiments._verdicts import NOTE, proved
 from setcorr.economies.reproduction import Findings, Request, Table
 from setcorr.model.model import Model
 from setcorr.parallel.team import Team
@@ -34,9 +35,10 @@ NOTES = (
     "equilibrium.",
     "The HP filter (1600) takes logs, except of investment, which is sometimes negative.",
     "The certified width is the largest relative width of m1 and m2 over the cells that the\n"
-    "simulated economy visits. A set stopped by its time limit is valid, only wider.",
+    "simulated economy visits, and the verdict is for those cells too.",
+    NOTE,
 )
-_SET_SECONDS = 120
+_SET_SECONDS = 180
 
 
 class Correlation(NamedTuple):
@@ -56,6 +58,8 @@ class Accuracy(NamedTuple):
     cells: str | None = None
     certified_width: float | None = None
     set_status: str | None = None
+    verdict: str | None = None
+    proved_width: float | None = None
 
 
 class _Simulated(NamedTuple):
@@ -82,7 +86,7 @@ def run(request: Request) -> Findings:
     ]
     rows = [row for simulated in runs for row in simulated.correlations]
     digits = dict.fromkeys(Correlation._fields, ".4f")
-    sizes = {"periods": ",", "euler_error": ".1e", "certified_width": ".1e"}
+    sizes = {"periods": ",", "euler_error": ".1e", "certified_width": ".1e", "proved_width": ".1e"}
     tables = {
         "table2": Table(
             "Table 2: correlations across countries", Correlation._fields, rows, digits
@@ -115,17 +119,20 @@ def _simulate(economy: str, policy: Policy, request: Request) -> _Simulated:
 def _certified(model: Model, simulated: _Simulated, request: Request) -> Accuracy:
     request.tell(f"Enclosing {model.name}")
     halved = {name: max(model.grid[name] // 2, 1) for name in model.states}
-    seconds = _SET_SECONDS / (6 if request.quick else 1)
+    seconds = _SET_SECONDS / (9 if request.quick else 1)
     grid = (halved if request.quick else {}) | request.grid_for(model)
-    result = solve(model, grid, verdicts=False, threads=request.threads, time_limit=seconds)
+    result = solve(model, grid, threads=request.threads, time_limit=seconds)
     path = simulated.sample
     visited = (path.shocks, *(cell_of(axis, path[axis.name]) for axis in result.states))
     widths = np.array([result.widths(name)[visited] for name in ("m1", "m2")])
+    verdict, proved_width = proved(result, visited)
     # A cell that the policy visits and the set has emptied shows as NaN, and must not be hidden.
     return simulated.accuracy._replace(
         cells=" x ".join(str(axis.cells) for axis in result.states),
         certified_width=float(widths.max()),
         set_status=result.status,
+        verdict=verdict,
+        proved_width=proved_width,
     )
 
 

@@ -8,6 +8,7 @@ from setcorr.analysis.checks.check import check
 from setcorr.analysis.paths.continuations import continuations
 from setcorr.analysis.paths.simulation import simulate
 from setcorr.economies.catalogue import built_in
+from setcorr.economies.experiments._verdicts import verdict_table
 from setcorr.economies.reproduction import Findings, Request, Table
 from setcorr.errors import InputError
 from setcorr.model.compile.tape import Floats
@@ -70,7 +71,7 @@ def run(request: Request) -> Findings:
     model = built_in("two_good_olg")
     request.check_grid([model])
     request.tell(f"Enclosing {model.name}")
-    result = solve(model, request.grid_for(model), verdicts=False, threads=request.threads)
+    result = solve(model, request.grid_for(model), threads=request.threads)
     choices = [continuations(result, {"theta": 0, "p": 1}, shock) for shock in (0, 1)]
     quiet = [min(listed, key=lambda choice: abs(choice["theta(+1)"])) for listed in choices]
     true = {
@@ -85,6 +86,7 @@ def run(request: Request) -> Findings:
     periods = request.periods or (2000 if request.quick else 50_000)
     sunspot = simulate(result, periods, rule="random", seed=request.seed, burn=10)
     tables = _moments(_series(true), _series(best.outcomes()), _series(sunspot))
+    tables |= verdict_table({model.name: result})
     tables["fits"] = _fits(result, fits)
     tables["continuations"] = Table(
         "Every continuation; none depends on today's theta or p",

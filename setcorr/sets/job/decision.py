@@ -42,6 +42,7 @@ def decided(
         sorted((name for name in widths if widths[name] > NARROW), key=lambda n: -widths[n]),
         max(summary.pieces, summary.solutions),
         tests,
+        summary.width,
     )
     proof, band, obstacle = census(model, outer, team, progress)
     if proof is None:

@@ -49,7 +49,9 @@ class Ledger(NamedTuple):
         if not self.now.is_final:
             return self.expected_gain > price * share
         weight = tuning.WIDE_WEIGHT if self.is_wide and self.traits.endless else 1.0
-        return self.expected_gain > max(price * share / weight, tuning.LEAST_GAIN)
+        # A date's sweeps end by themselves, and what they leave is passed on to every earlier one.
+        least = tuning.LEAST_GAIN * self.traits.endless
+        return self.expected_gain > max(price * share / weight, least)
 
     def affords(self, tests: float) -> bool:
         """Whether a sweep of so many tests may be tried, when its gain is not yet known."""
