@@ -104,6 +104,9 @@ def first_centre(model: Model, windows: Windows, is_close: bool, budget: Budget)
     box, within = windows.box(list(model.states)), guess_within(windows, model.shock_count)
     sketches = _sketches(model, box, budget.team)
 
+    if len(box) >= MANY_STATES and any(sketch.equations.kinks for sketch in sketches):
+        raise ProofError("with so many states, patches do not follow its kinks closely enough")
+
     def guesses() -> Iterator[Guess | None]:
         if is_close:
             yield within

@@ -77,7 +77,8 @@ class Grid:
         return replace(self, strides=(1,) * len(self.states))
 
     def coarsest(self) -> "Grid":
-        most = tuning.COARSEST_CELLS ** (2 / max(len(self.states), 2))
+        divided = sum(axis.cells > 1 for axis in self.states)
+        most = tuning.COARSEST_CELLS ** (2 / max(divided, 2))
         steps = (math.log(axis.cells / most, self._factor) for axis in self.states)
         return replace(self, strides=tuple(self._factor ** max(math.ceil(n), 0) for n in steps))
 

@@ -159,7 +159,7 @@ class Schedule:
             factor = 1 if plan.along == ANY_UNKNOWN else tuning.SLICE_FACTOR
             return FindHoles(factor * tuning.HOLE_SPLITS[plan.hole_effort], plan.along, plan.quick)
         tolerance = tuning.TOLERANCE if traits.tilted else tuning.UPRIGHT_TOLERANCE
-        is_dear = now.is_slanted or now.typical_width > tuning.WIDE
+        is_dear = now.is_slanted or now.typical_width > tuning.QUICK_WIDTH
         return LowerFaces(
             splits=tuning.FACE_SPLITS[plan.face_effort],
             tolerance=tolerance / 3**plan.face_effort,  # or the further splits would go unused
