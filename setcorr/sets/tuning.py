@@ -29,8 +29,8 @@ PLAIN_TESTS = 4
 CLOSING_WORK, CLOSING_ALLOWED = 5e5, 4e7
 # Above this typical width a set is still on its way in from the bounds.
 WIDE = 0.2
-# Above this the successors' own conditions cost more than they give.
-QUICK_WIDTH = 0.05
+# Above this, splits for the complementarities give more than the successors' own conditions.
+LOOSE = 0.05
 # Above this it is too thick for its arbitrage faces to fix a portfolio.
 ARBITRAGE_WIDTH = 0.4
 # With no more searches than this to a tile out of splits, more splits have little to do.

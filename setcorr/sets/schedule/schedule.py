@@ -93,7 +93,8 @@ def split_more(run: Ledger) -> Decision | None:
     is_wanted = run.is_wide or (level == 1 and run.now.is_final and run.traits.tilted)
     tests = made.tests + made.exhausted * tuning.FACE_SPLITS[level]
     # Branching on complementarities can use up all the splits of the first level.
-    is_needed = level == 1 and run.traits.endless and run.traits.has_pairs and run.is_wide
+    is_loose = run.now.typical_width > tuning.LOOSE
+    is_needed = level == 1 and run.traits.endless and run.traits.has_pairs and is_loose
     is_worth = is_needed or (is_wanted and run.affords(tests))
     return Decision(replace(run.plan, face_effort=level)) if is_worth else None
 
@@ -159,7 +160,7 @@ class Schedule:
             factor = 1 if plan.along == ANY_UNKNOWN else tuning.SLICE_FACTOR
             return FindHoles(factor * tuning.HOLE_SPLITS[plan.hole_effort], plan.along, plan.quick)
         tolerance = tuning.TOLERANCE if traits.tilted else tuning.UPRIGHT_TOLERANCE
-        is_dear = now.is_slanted or now.typical_width > tuning.QUICK_WIDTH
+        is_dear = now.is_slanted or now.typical_width > tuning.LOOSE
         return LowerFaces(
             splits=tuning.FACE_SPLITS[plan.face_effort],
             tolerance=tolerance / 3**plan.face_effort,  # or the further splits would go unused
