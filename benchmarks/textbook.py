@@ -12,7 +12,7 @@ from benchmarks.tables import Row
 
 _REFERENCES = HERE.parent / "data" / "textbook"
 _SECONDS = {1: 20, 2: 120}  # by the number of states
-_MOST_SECONDS = 600
+_MOST_SECONDS = 120
 
 
 def reference_of(name: str) -> dict[str, Any]:
@@ -47,9 +47,22 @@ def _rows(name: str) -> list[Row]:
     result = setcorr.solve(model, threads=2, time_limit=_MOST_SECONDS)
     seconds, widths = time.monotonic() - began, np.array(widths_at_references(result, name))
     verdicts = {result.verdict(p["state"], p["shock"]) for p in reference_of(name)["points"]}
-    return [
+    rows = [
         Row(f"{name}: time", seconds, "s", at_most=_SECONDS.get(len(model.states), _MOST_SECONDS)),
         Row(f"{name}: reference points lost", int(np.isnan(widths).sum()), at_most=0),
         Row(f"{name}: largest width at them", float(np.nanmax(widths)), at_most=1e-3),
         Row(f"{name}: verdict there", " or ".join(sorted(verdicts))),
+    ]
+    return rows + _proof_rows(name, model) if result.status == "limit" else rows
+
+
+def _proof_rows(name: str, model: "setcorr.Model") -> list[Row]:
+    """What `prove` gives where the set is not finished."""
+    began, proof = time.monotonic(), setcorr.prove(model, threads=2)
+    covered = [proof.covers(p["state"], p["shock"]) for p in reference_of(name)["points"]]
+    return [
+        Row(f"{name}: time of prove", time.monotonic() - began, "s"),
+        Row(f"{name}: share of the reference points proved", float(np.mean(covered))),
+        Row(f"{name}: proved width", proof.width),
+        Row(f"{name}: isolation", proof.isolation),
     ]

@@ -191,7 +191,8 @@ class _Census:
         exists, budget = self._keep(tube, box), Budget(self.budget.team, _CAPTURE)
         if (exists or is_accurate(tube)) and self._may_capture(tube, box):
             found = set_capture(tube, model, outer.solved, budget)
-            self.unique, self.band = found.is_unique, band_of(model, tube.centre, found.reaches)
+            self.unique = found.is_unique if exists else None
+            self.band = band_of(model, tube.centre, found.reaches)
             self.is_enclosed = largest_reach(tube, found) <= _NARROW_REACH
         if exists:
             self._explain(tube, budget)

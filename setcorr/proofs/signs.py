@@ -61,5 +61,6 @@ def are_possible(graph: Graph, known: dict[int, Signs]) -> Flags:
         parties = a, a if b < 0 else b, node
         kept = _TABLES[op][tuple(known[party] for party in parties)]
         for party, signs in zip(parties, kept.T, strict=True):
-            known[party] = known[party] & signs
+            if party not in graph.constants:  # each use of a mere range may have its own value
+                known[party] = known[party] & signs
     return np.asarray(np.all(list(known.values()), axis=0))

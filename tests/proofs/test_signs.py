@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from setcorr.model.compile.graph import Graph
+from setcorr.model.language.constants import Constant
 from setcorr.proofs.signs import NEGATIVE, POSITIVE, ZERO, are_possible, signs_between
 
 NUMBERS = [sign * size for sign in (-1, 1) for size in (0, Fraction(1, 3), 1, 7)]
@@ -40,3 +41,22 @@ def test_the_signs_of_exact_values_are_possible_and_some_others_are_not(name):
 def test_the_signs_of_a_range():
     lower, upper = np.array([[-1, 0, 0, 5e-324, -1, np.nan], [0, 0, 1, 1, -5e-324, np.nan]])
     assert signs_between(lower, upper).tolist() == [3, 2, 6, 4, 1, 7]
+
+
+def test_each_use_of_a_range_may_have_its_own_sign():
+    """The errors of two calls are one node, and may turn a > 0 and b < 0 the other way each."""
+    graph = Graph()
+    a, b, error = (
+        graph.unknown(),
+        graph.unknown(),
+        graph.constant(Constant(Fraction(-1), Fraction(1))),
+    )
+    one, other = (graph.apply("+", [node, error]) for node in (a, b))
+    signs = {
+        a: POSITIVE,
+        b: NEGATIVE,
+        error: NEGATIVE | ZERO | POSITIVE,
+        one: NEGATIVE,
+        other: POSITIVE,
+    }
+    assert are_possible(graph, {node: np.array([own], "u1") for node, own in signs.items()}).all()

@@ -63,6 +63,8 @@ def add_directions(run: Ledger) -> Decision | None:
     """If the bounds' errors do not explain a stall, B may be turning the set."""
     if run.plan.volume_before_directions is not None or run.traits.led < 2 or not _is_exact(run):
         return None
+    if run.plan.closed_width is None and (cheaper := _close_in(run)):
+        return cheaper
     plan = replace(run.plan, volume_before_directions=run.now.volume)
     sizes = range(tuning.MOST_DIRECTIONS, 0, -1)
     most = next((size for size in sizes if run.affords(run.made.tiles * size**2)), 0)
