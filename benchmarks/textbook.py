@@ -58,7 +58,11 @@ def _rows(name: str) -> list[Row]:
 
 def _proof_rows(name: str, model: "setcorr.Model") -> list[Row]:
     """What `prove` gives where the set is not finished."""
-    began, proof = time.monotonic(), setcorr.prove(model, threads=2)
+    began = time.monotonic()
+    try:
+        proof = setcorr.prove(model, threads=2)
+    except setcorr.ProofError as error:
+        return [Row(f"{name}: prove", str(error))]
     covered = [proof.covers(p["state"], p["shock"]) for p in reference_of(name)["points"]]
     return [
         Row(f"{name}: time of prove", time.monotonic() - began, "s"),

@@ -25,6 +25,7 @@ from setcorr.proofs.markov import (
     markov_search,
     markov_tube,
     require_provable,
+    suited,
     systems,
 )
 from setcorr.proofs.obstacles import obstacle
@@ -184,9 +185,7 @@ class _Census:
         # A close set leaves little doubt that this will pay; with many states nothing else will.
         if len(model.states) >= (2 if is_close else MANY_STATES):
             self.budget.allowed = max(self.budget.allowed, _PROMISING)
-        ambition = _LONE if is_one else _APART
-        if len(model.states) >= MANY_STATES:  # a part's side must be short beside a period's move
-            ambition = ambition._replace(parts=Ambition().parts)
+        ambition = suited(_LONE if is_one else _APART, model)
         tube = markov_tube(model, box, guess, ambition, self._renewed(), self.progress)
         exists, budget = self._keep(tube, box), Budget(self.budget.team, _CAPTURE)
         if (exists or is_accurate(tube)) and self._may_capture(tube, box):

@@ -30,6 +30,13 @@ def require_provable(model: Model) -> None:
             raise ProofError(f"the bounds of {name} leave it no room. Widen them.")
 
 
+def suited(ambition: Ambition, model: Model) -> Ambition:
+    """With many states cells are dear, and a part must still be short beside a period's move."""
+    if len(model.states) < MANY_STATES:
+        return ambition
+    return ambition._replace(smooth=1e-4, kinked=1e-4, parts=Ambition().parts)
+
+
 def systems(model: Model, team: Team) -> list[SquareSystem]:
     """By shock."""
     lifted = with_fewest_leads(model)

@@ -14,7 +14,7 @@ from setcorr.proofs.assembly import proof_of
 from setcorr.proofs.budget import Budget
 from setcorr.proofs.guesses import guess_from
 from setcorr.proofs.isolation import isolation
-from setcorr.proofs.markov import markov_tube, require_provable
+from setcorr.proofs.markov import markov_tube, require_provable, suited
 from setcorr.proofs.obstacles import obstacle
 from setcorr.proofs.proof import Proof
 from setcorr.proofs.search import Ambition, Round
@@ -41,7 +41,8 @@ def prove(
         policy: where to look: the result of `solve_policy`, or a function of a dict of states and
             a shock that returns a dict of values. By default one is computed. It is polished first,
             and a wrong one costs only time or the proof.
-        width: the relative width to aim at; by default about 1e-10, or 1e-5 with kinks.
+        width: the relative width to aim at; by default about 1e-10, 1e-5 with kinks, and
+            1e-4 with three states.
         threads: by default, and at most, the cores that this process has to itself.
         time_limit: seconds in which to end, with a wider enclosure if need be.
         progress: called with a `Round` after each round of refinement.
@@ -65,7 +66,7 @@ def prove(
     if time_limit is not None:
         team.should_stop = lambda: time.monotonic() > began + limit
     budget = Budget(team, _ALLOWED, lambda: time.monotonic() > began + _REFINING * limit)
-    ambition = Ambition()
+    ambition = suited(Ambition(), model)
     if width is not None:
         ambition = ambition._replace(smooth=width / 4, kinked=width / 4)
     guess = None if policy is None else guess_from(policy, model)

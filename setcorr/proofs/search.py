@@ -128,6 +128,7 @@ class TubeSearch:
     budget: Budget
     progress: Callable[[Round], None] = lambda _: None
     is_hopeless: bool = False
+    _region_cost: float = 0.0  # of the last trial
 
     def run(self) -> Tube:
         """One polynomial for each chart if that serves, and else patches that follow the kinks."""
@@ -242,6 +243,7 @@ class TubeSearch:
             )
             # A round's cost grows at least as its cells do.
             spent, left = self.budget.spent - before, self.budget.allowed - self.budget.spent
+            spent -= self._region_cost * (self._states > 2)  # most of it then, whatever the cells
             most, before = min(self.ambition.cells, centre.size * left / spent), self.budget.spent
             meshes = _split(centre, marks, int(most))
             if sum(mesh.size for mesh in meshes) == centre.size or turn == _MOST_ROUNDS - 1:
@@ -278,6 +280,7 @@ class TubeSearch:
             np.zeros((centre.size, centre.width)),
         )
         bounds = cell_bounds(centre, residual, none, self.budget)
+        spent = self.budget.spent
         tube, before = tried(centre, residual, bounds, none, parts, self.budget), -1.0
         # Finer parts cannot get past a cell that only smaller cells would mend.
         waits, finer = turn % 4 < 3 and (_touching(tube) | _is_broken(tube)).any(), parts
@@ -290,6 +293,7 @@ class TubeSearch:
             other = tried(centre, residual, bounds, none, finer, self.budget)
             if other.region.share(other.region.occupied) > share + _WORTH_MORE_PARTS:
                 tube, parts = other, finer
+        self._region_cost = self.budget.spent - spent
         widest = float(tube.radius.max()) if tube.exists.any() else math.inf
         self.progress(Round(centre.size, tube.share, widest))
         return tube, parts
