@@ -200,12 +200,9 @@ class _Census:
         """A band holds all equilibria, so it must span the set, and no stand-in will do."""
         outer, model = self.outer, self.model
         is_near = outer.pieces == 1 and min(outer.width, outer.own_width) <= _CLOSE
-        spans = np.array_equal(
-            tube.centre.charts[0].cells.bounds, np.reshape([*box.values()], (-1, 2)).T
-        )
         return (
             is_near
-            and spans
+            and tube.centre.spans(box)
             and not model.functions
             and len(np.unique(outer.solved.shocks)) == model.shock_count
         )

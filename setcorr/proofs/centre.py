@@ -1,6 +1,6 @@
 """The centre of a tube: a guess at an equilibrium, as continuous functions of the states."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -144,6 +144,14 @@ class Centre:
         for disc in self.discs:
             sizes[:, disc : disc + 2] = up(np.hypot(sizes[:, disc], sizes[:, disc + 1]), 4)[:, None]
         return sizes
+
+    @property
+    def box(self) -> list[tuple[float, ...]]:
+        """By state, the ends of the first chart."""
+        return [tuple(edges[[0, -1]].tolist()) for edges in self.charts[0].cells.edges]
+
+    def spans(self, box: Mapping[str, tuple[float, float]]) -> bool:
+        return self.box == [tuple(ends) for ends in box.values()]
 
     def with_charts(self, charts: Sequence[Chart]) -> "Centre":
         return replace(self, charts=tuple(charts))

@@ -60,8 +60,8 @@ def breaches(tube: Tube) -> list[Breach]:
 
 def obstacle(tube: Tube, box: Mapping[str, tuple[float, float]] | None = None) -> str:
     """Why some states, of its charts or of a `box` around them, are not proved; "" if all are."""
-    own = np.transpose(tube.centre.charts[0].cells.bounds)
-    if box and tube.exists.any() and (own != list(box.values())).any():
+    if box and tube.exists.any() and not tube.centre.spans(box):
+        own = tube.centre.box
         ranges = (f"{n} in [{a:.4g}, {b:.4g}]" for n, (a, b) in zip(box, own, strict=True))
         return f"the policy bends too much to be followed beyond {', '.join(ranges)}"
     if all(flags.all() for flags in tube.region.within(tube.exists)):
