@@ -122,6 +122,14 @@ def _bound(now: Floats, basis: Integers, weights: Floats, constant: float, cap: 
     return lesser(constant, cap)
 
 
+@inline
+def _is_under(caps: Floats, offsets: Floats) -> bool:
+    is_under = True
+    for face in range(len(caps)):
+        is_under &= caps[face] <= offsets[face]
+    return is_under
+
+
 @kernel
 def lower_offsets(
     axes: FaceSet, outlooks: Outlooks, rows: Rows, cell: Integers, offsets: Floats, sweeps: int
@@ -129,9 +137,10 @@ def lower_offsets(
     """Apply B so many times, with the multipliers of the first.
 
     The leaves of a cell cover its solutions, so each face is at most the highest of their bounds.
+    A bound holds for good, so it becomes the leaf's cap, and a leaf under others costs no more.
 
     Args:
-        rows: one for each pair of faces.
+        rows: one for each pair of faces. Their caps are lowered in place.
         cell: by leaf.
         offsets: by cell and face, lowered in place. Those of an empty cell are -inf.
     """
@@ -144,19 +153,21 @@ def lower_offsets(
         _look_ahead(axes, outlooks, offsets, desk, ahead)
         lowered[:] = -INF
         for leaf in range(leaves):
-            if not _meets(rows.own[leaf], ahead[rows.outlook[leaf]], desk.now):
+            to, caps = lowered[cell[leaf]], rows.cap[leaf]
+            if _is_under(caps, to):
                 continue
-            to = lowered[cell[leaf]]
+            if not _meets(rows.own[leaf], ahead[rows.outlook[leaf]], desk.now):
+                for face in range(faces):
+                    caps[face] = -INF
             for face in range(faces):
-                cap, chosen, own = rows.cap[leaf, face], basis[leaf, face], weights[leaf, face]
-                if cap <= to[face]:
+                if caps[face] <= to[face]:
                     continue
+                chosen, own = basis[leaf, face], weights[leaf, face]
                 if not is_related[leaf, face]:
                     constant[leaf, face] = _relate(axes.faces, rows, leaf, face, desk, chosen, own)
                     is_related[leaf, face] = True
-                to[face] = greater(
-                    _bound(desk.now, chosen, own, constant[leaf, face], cap), to[face]
-                )
+                caps[face] = _bound(desk.now, chosen, own, constant[leaf, face], caps[face])
+                to[face] = greater(caps[face], to[face])
         for row in range(len(offsets)):
             for face in range(faces):
                 offsets[row, face] = lesser(lowered[row, face], offsets[row, face])

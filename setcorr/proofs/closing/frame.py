@@ -19,7 +19,7 @@ from setcorr.proofs.closing.regimes import Regime
 from setcorr.proofs.closing.responses import Responses, responses_of
 from setcorr.proofs.mesh import Mesh
 
-_BATCH = 128
+_BATCH = 384  # leaves: with fewer, the interpreter costs more than the arithmetic
 _SWEEPS, _MOST_CALLS = 16, 16  # to a choice of multipliers, and those to a round
 _FALL, _FALLING = 0.97, 0.02  # sweeps go on while this share of the widths falls by so much
 _SLOWEST = 0.996
