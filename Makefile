@@ -22,7 +22,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: run test quick test-oldest lint docs figures bench clean
+.PHONY: run test quick test-oldest test-slurm lint docs figures bench clean
 
 run: $(VENV)/installed
 	@mkdir -p $(RESULTS)
@@ -44,6 +44,11 @@ quick: $(VENV)/installed lint
 test-oldest: $(OLDEST)/installed
 	PATH="$(abspath $(OLDEST))/bin:$$PATH" NUMBA_CACHE_DIR="$(abspath $(OLDEST))/kernels" \
 	  $(OLDEST)/bin/python $(PYTEST) $(TESTS)
+
+# As root, with Debian's slurm-wlm and munge. Its network is its own, and has only the loopback.
+test-slurm: $(VENV)/installed
+	unshare --net --uts sh -c 'ip link set lo up && hostname localhost && \
+	  $(BIN)/python -m pytest -v tests/parallel/under_slurm.py'
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -132,6 +132,7 @@ NAMES: dict[str, dict[str, str]] = {
         "MINUS_SIGNS": "model.language.characters.MINUS_SIGNS",
     },
     "parallel.node": {"Node": "parallel.node.ComputeNode"},
+    "parallel.world": {"LaunchError": "parallel.starting.LaunchError"},
     "policy.basis": {"Axis": "policy.basis.BasisAxis", "Table": "policy.basis.FunctionTable"},
     "policy.iteration": {
         "Outcome": "policy.iteration.IterationOutcome",

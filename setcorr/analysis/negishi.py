@@ -103,6 +103,7 @@ def negishi_map(
     name: str | None = None,
     at: Mapping[str, float] | None = None,
     shock: int = 0,
+    comm: Any = None,
 ) -> Supports:
     """Every initial value of a state, such as a consumption share, that supports a wealth.
 
@@ -114,6 +115,7 @@ def negishi_map(
         name: the variable or definition that is wealth; by default `entering_wealth2`.
         at: values for all the states but the one that is sought.
         shock: the initial one; 0 is an event tree's root.
+        comm: as in `solve_policy`, if a policy must be solved.
 
     Raises:
         InputError: if a name or the shock is unknown, the wealth differs by successor, or `at` does
@@ -141,7 +143,8 @@ def negishi_map(
     )
     if isinstance(solution, Result):
         return _from_set(solution, question)
-    return _from_policy(solve_policy(model) if isinstance(solution, Model) else solution, question)
+    policy = solve_policy(model, comm=comm) if isinstance(solution, Model) else solution
+    return _from_policy(policy, question)
 
 
 @dataclass(frozen=True)

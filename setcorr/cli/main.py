@@ -18,10 +18,12 @@ import setcorr
 from setcorr.cli.output import note
 from setcorr.errors import InputError, SetcorrError, SetcorrWarning, suggestion
 from setcorr.parallel.launcher import is_launched, speaks
-from setcorr.parallel.world import LaunchError, started_world, world
+from setcorr.parallel.world import started_world, world
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _SECONDS_TO_PRINT = 2
+# These start MPI at once, so that a failure on any rank ends them all.
+_SHARING = ("policy", "prove", "reproduce", "solve")
 _COMMANDS = Path(__file__).parent / "commands"
 
 
@@ -60,15 +62,12 @@ def group() -> None:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        world()
+        if len(words) > 1 and words[0] in _SHARING and not {"-h", "--help"} & set(words):
+            world()
         with _notices():
             code = group.main(arguments, prog_name="setcorr", standalone_mode=False)
-    except LaunchError as error:
-        note(f"Error: {error}")
-        # A launcher ends all processes once one fails, so let the one that prints go first.
-        time.sleep(0 if speaks() else _SECONDS_TO_PRINT)
-        return BAD_INPUT
     except click.exceptions.NoArgsIsHelpError as error:
         note(error.format_message())
         return BAD_INPUT
@@ -104,6 +103,8 @@ def _fail(message: str, code: int) -> int:
         ranks.fail(f"Error: {message}", code, note)
     else:
         note(f"Error: {message}")
+        # A launcher ends all processes once one fails, so let the one that prints go first.
+        time.sleep(0 if speaks() else _SECONDS_TO_PRINT)
     return code
 
 

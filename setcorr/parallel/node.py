@@ -1,8 +1,6 @@
-"""What the ranks of a node share: arrays in MPI windows, and a queue of tasks."""
+"""What the ranks of a node share: arrays in segments of memory, and a queue of tasks."""
 
 import math
-import os
-import shutil
 import threading
 import weakref
 from collections.abc import Callable
@@ -13,20 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from setcorr.errors import SetcorrError
 from setcorr.former_names import forwarder
+from setcorr.parallel.segments import shared_segment
 from setcorr.parallel.world import World
 
 _SMALLEST_WINDOW, _WORTH_FREEING = 1 << 16, 1 << 20
-_SHARED_MEMORY = "/dev/shm"
 # MPI counts in 32 bits, so longer messages go in parts.
 LONGEST_MESSAGE = 1 << 30
 _SHORT_MESSAGE = 1 << 13
 
 
-@dataclass
+@dataclass(eq=False)
 class _Window:
-    handle: Any
+    segment: Any
     size: int
     user: Callable[[], object] = lambda: None  # the array over it, while that lives
 
@@ -38,7 +35,9 @@ class ComputeNode:
         self._world, self._ranks = world, world.node
         self._windows: list[_Window] = []
         self._lock, self._turn = threading.Lock(), 0
-        self._counters = self._allocate(16)
+        self._counters = world.mpi.Win.Allocate_shared(
+            16 * (self._ranks.rank == 0), 1, comm=self._ranks
+        )
         self._counters.Lock_all()
         self._counts = np.frombuffer(self._counters.Shared_query(0)[0], np.int64, 2)
         if self._ranks.rank == 0:
@@ -58,12 +57,16 @@ class ComputeNode:
         """One array for the node. Its window is used again once every rank has dropped it."""
         count = math.prod(shape)
         window = self._window_for(max(count * np.dtype(dtype).itemsize, _SMALLEST_WINDOW))
-        flat = np.frombuffer(window.handle.Shared_query(0)[0], dtype, count)
+        flat = np.frombuffer(window.segment, dtype, count)
         window.user = weakref.ref(flat)  # every view keeps `flat` alive, as its base
         return flat.reshape(shape)
 
     def holds(self, array: NDArray[Any]) -> bool:
         return array.base is not None and any(w.user() is array.base for w in self._windows)
+
+    def release(self) -> None:
+        """Use no window again. One that an array still needs is freed with that array."""
+        self._windows.clear()
 
     def next_task(self) -> int:
         """0, 1, 2 and so on, each to one caller on the node."""
@@ -89,24 +92,9 @@ class ComputeNode:
                 return window
         for window in spare:
             if window.size > _WORTH_FREEING or window.size < size:
-                window.handle.Free()
                 self._windows.remove(window)
-        self._require_room(size)
-        self._windows.append(_Window(self._allocate(size), size))
+        self._windows.append(_Window(shared_segment(self._world, size), size))
         return self._windows[-1]
-
-    def _allocate(self, size: int) -> Any:
-        mine = size if self._ranks.rank == 0 else 0
-        return self._world.mpi.Win.Allocate_shared(mine, 1, comm=self._ranks)
-
-    def _require_room(self, size: int) -> None:
-        """A window that outgrows its file system would end in a bus error."""
-        shared = self._ranks.size > 1 and os.path.isdir(_SHARED_MEMORY)
-        if shared and self._ranks.bcast(shutil.disk_usage(_SHARED_MEMORY).free) < size:
-            raise SetcorrError(
-                f"{_SHARED_MEMORY} has no room for {size / 2**20:,.0f} MiB more of the set. "
-                "Enlarge it (in Docker, with --shm-size), or run one rank a node, with threads."
-            )
 
 
 @cache

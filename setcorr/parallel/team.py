@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -15,14 +16,18 @@ from numpy.typing import DTypeLike, NDArray
 from setcorr.errors import InputError, SetcorrError, SetcorrWarning
 from setcorr.parallel import launcher
 from setcorr.parallel.background import in_background
+from setcorr.parallel.gauge import Gauge
 from setcorr.parallel.node import join, node_of
-from setcorr.parallel.world import world
+from setcorr.parallel.starting import telling_if_late
+from setcorr.parallel.world import World, started_world, world
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 # Work on a block of this many numbers stays in the cache, and is worth a thread.
 _BLOCK = 1 << 16
 _SECONDS_BETWEEN_LOOKS = 0.05
+# Bytes: less is not worth a look at the gauge; and more is not worth a copy on each rank of a node.
+_SMALL, _LARGE = 1 << 23, 1 << 28
 # Not empty while this rank does work that the others do not.
 _apart: list[None] = []
 
@@ -40,6 +45,11 @@ def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="setcorr")
 
 
+if hasattr(os, "register_at_fork"):
+    # A fork has none of the threads, so its tasks would queue for ever.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
 @contextmanager
 def _working_apart() -> Iterator[None]:
     _apart.append(None)
@@ -52,19 +62,21 @@ def _working_apart() -> Iterator[None]:
 class Team:
     """Every rank must make the same calls in the same order.
 
-    A team that is `alone`, or is made inside work that one rank does, ignores the other ranks.
+    It has the ranks of `comm`, or else all. One that is `alone`, or is made inside work that one
+    rank does, ignores the other ranks, and does not start MPI.
 
     Attributes:
         should_stop: asked while `watched` work runs, and by `total`.
         halt: one number, which kernels read. It is set from when `should_stop` says so, until
             `Stopped` is raised.
+        gauge: if there is one, the team also stops when memory runs short.
     """
 
-    def __init__(self, threads: int | None = None, alone: bool = False) -> None:
+    def __init__(self, threads: int | None = None, alone: bool = False, comm: Any = None) -> None:
         if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
             raise InputError(f"threads is {threads!r}. Ask for a whole number, 1 or more.")
-        everyone = world()
-        self._world = joined = None if alone or _apart else everyone
+        self._world = joined = None if alone or _apart else world(comm)
+        everyone = joined or started_world()
         self._node = node_of(joined) if joined else None
         self.rank: int = joined.rank if joined else 0
         self.size: int = joined.size if joined else 1
@@ -72,12 +84,15 @@ class Team:
         self.node_rank: int = joined.node.rank if joined else 0
         self.node_size: int = joined.node.size if joined else 1
         self.should_stop: Callable[[], bool] = _never
+        self.gauge: Gauge | None = None
         self.halt = np.zeros(1, np.int64)
         cores = everyone.cores if everyone else launcher.own_cores([launcher.allowed_cores()])
         self.threads = int(min(threads or cores, cores))
         if threads is not None and threads > cores:
             message = f"{threads} threads were asked for, but this process has cores for {cores}."
             warnings.warn(message, SetcorrWarning, stacklevel=2)
+        if joined:
+            _check_thread_level(joined)
 
     @property
     def leads(self) -> bool:
@@ -86,7 +101,15 @@ class Team:
 
     @property
     def node_memory(self) -> float:
-        return self._world.memory if self._world else launcher.memory_bytes()
+        if self._world:
+            return self._world.memory
+        return launcher.memory_bytes() / launcher.ranks_here()
+
+    def assemble(self) -> None:
+        """Wait for all ranks at the start of a call, and say so if that takes long."""
+        if self._world:
+            with telling_if_late(self._world.mpi.COMM_WORLD.rank):
+                self._world.wait(self._world.everyone.Ibarrier())
 
     def on_threads(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         """Do the tasks on this rank's threads; the outcomes are in the tasks' order."""
@@ -100,7 +123,7 @@ class Team:
         future = in_background(work)
         try:
             while not wait([future], _SECONDS_BETWEEN_LOOKS).done:
-                self.halt[0] |= self.should_stop()
+                self.halt[0] |= self._is_asked_to_stop()
         except BaseException:
             self.halt[0] = 1
             wait([future])
@@ -131,8 +154,8 @@ class Team:
 
         Nodes take turns, and within a node whichever thread is free takes the next task.
         """
-        if not (self._world and self._node):
-            take = itertools.count().__next__
+        if not (self._world and self._node and _may_use_threads(self._world)):
+            take = itertools.count(self.rank, self.size).__next__
             done = self.watched(lambda: self._drain(work, tasks, take, self._is_stopping))
             self.total()
             return done
@@ -170,7 +193,12 @@ class Team:
 
     def pause_apart(self) -> None:
         """Within `on_each` or `on_leader`, end the work on every rank if this one should stop."""
-        if self.should_stop():
+        if self._is_asked_to_stop():
+            raise Stopped
+
+    def require_room(self, size: float) -> None:
+        """Raise `Stopped` on every rank if some node has no room for so many more bytes."""
+        if self.gauge and size > _SMALL and self.total(self.gauge.is_short(size))[0]:
             raise Stopped
 
     def watched_apart(self, work: Callable[[], Outcome]) -> Outcome:
@@ -210,7 +238,17 @@ class Team:
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
         """An array that the ranks of a node share."""
+        self.require_room(math.prod(shape) * np.dtype(dtype).itemsize)
         return self._node.empty(shape, dtype) if self._node else np.empty(shape, dtype)
+
+    def kept(self, array: NDArray[Any]) -> NDArray[Any]:
+        """For a result, which a script may keep by the thousand: a small one leaves its window."""
+        return array.copy() if self._node and array.nbytes * self.node_size < _LARGE else array
+
+    def release(self) -> None:
+        """Give back the shared memory that no array needs. Every rank calls this."""
+        if self._node:
+            self._node.release()
 
     def is_shared(self, array: NDArray[Any]) -> bool:
         return self._node is None or self._node.holds(array)
@@ -251,7 +289,10 @@ class Team:
         self.meet()
 
     def _is_stopping(self) -> bool:
-        return bool(self.halt[0]) or self.should_stop()
+        return bool(self.halt[0]) or self._is_asked_to_stop()
+
+    def _is_asked_to_stop(self) -> bool:
+        return self.should_stop() or bool(self.gauge and self.gauge.is_short())
 
     def _drain(
         self,
@@ -284,3 +325,21 @@ class Team:
         for other in others:
             other.result()
         return done
+
+
+def _may_use_threads(ranks: World) -> bool:
+    """Whether any thread may call MPI, one at a time."""
+    return bool(ranks.thread_level >= ranks.mpi.THREAD_SERIALIZED)
+
+
+def _check_thread_level(ranks: World) -> None:
+    if _may_use_threads(ranks):
+        return
+    level = "funneled" if ranks.thread_level == ranks.mpi.THREAD_FUNNELED else "single"
+    cause = f"MPI was started with the thread level '{level}'"
+    remedy = "Set mpi4py.rc.thread_level = 'serialized' before MPI is imported."
+    if not ranks.mpi.Is_thread_main():
+        raise InputError(f"{cause}, so only the main thread may share work. {remedy}")
+    if ranks.rank == 0:
+        message = f"{cause}, so the ranks take tasks in fixed turns, which is slower. {remedy}"
+        warnings.warn(message, SetcorrWarning, stacklevel=3)

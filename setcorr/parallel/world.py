@@ -1,34 +1,36 @@
-"""Starting MPI, waiting for other ranks, and ending the whole job when one of them fails."""
+"""The ranks that share work: waiting for them, and ending the whole job when one fails."""
 
 import atexit
 import os
 import sys
 import time
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NoReturn
 
-from setcorr.errors import InputError
+from setcorr.former_names import forwarder
 from setcorr.parallel import launcher
+from setcorr.parallel.starting import mpi_of, start_mpi, telling_if_late
 
 _SPIN_SECONDS, _LONGEST_NAP = 0.0003, 0.001
 # How long a failure waits to learn whether every rank has it, and then who should report it.
 _GRACE_SECONDS, _ELECTION_SECONDS = 3.0, 0.5
 _LEFT, _FAILED = 1, 2
-_ALONE = "To run each process by itself, set SETCORR_MPI=0."
-
-
-class LaunchError(InputError):
-    """A launcher started several processes, but they cannot reach each other."""
+# By their members, so that a script may make and free communicators without end. () is all ranks.
+_joined: dict[tuple[int, ...], "World"] = {}
 
 
 class World:
-    """All ranks. A node's ranks share memory; a rail joins one rank of each node."""
+    """The ranks of a communicator. A node's share memory; a rail joins one rank of each node."""
 
-    def __init__(self, mpi: Any) -> None:
+    def __init__(self, mpi: Any, comm: Any = None) -> None:
         from mpi4py.util import pkl5
 
-        self.mpi, self.everyone = mpi, mpi.COMM_WORLD.Dup()
+        comm = mpi.COMM_WORLD if comm is None else comm
+        with telling_if_late(mpi.COMM_WORLD.rank):
+            self.everyone, arrived = comm.Idup()
+            while not arrived.Test():
+                time.sleep(_LONGEST_NAP)
+        self.mpi = mpi
         self.rank: int = self.everyone.rank
         self.size: int = self.everyone.size
         # Plain pickled messages stop at 2 GiB.
@@ -42,7 +44,9 @@ class World:
         self.rails: int = min(self.everyone.allgather(self.node.size))
         self.rail = self.everyone.Split(self.node.rank, self.node_ranks[0])
         self.nodes: int = self.everyone.allreduce(int(self.node.rank == 0))
-        self.memory = launcher.memory_bytes() * self.node.size / machine.size
+        share = self.node.size / max(machine.size, launcher.ranks_here())
+        self.memory = launcher.memory_bytes() * share
+        self.thread_level: int = min(self.everyone.allgather(mpi.Query_thread()))
 
     def wait(self, request: Any) -> None:
         """MPI's own waits spin, which starves ranks that share a core, and are deaf to signals."""
@@ -83,75 +87,72 @@ class World:
         self.everyone.Abort(code)
         os._exit(code)
 
-    def leave(self) -> None:
+    def leave(self) -> list[Any]:
         """Tell the next rank, which ends the job if it finds itself waiting for this one."""
-        if not self.mpi.Is_finalized():
-            sent = self._notices.Isend(b"", (self.rank + 1) % self.size, _LEFT)
-            received = self._notices.Irecv(bytearray(), (self.rank - 1) % self.size, _LEFT)
-            while not self.mpi.Request.Testall([sent, received]):
-                time.sleep(_LONGEST_NAP)
+        return [
+            self._notices.Isend(b"", (self.rank + 1) % self.size, _LEFT),
+            self._notices.Irecv(bytearray(), (self.rank - 1) % self.size, _LEFT),
+        ]
 
 
-@cache
-def world() -> World | None:
-    """None unless a launcher started several processes; only then is MPI loaded."""
-    if not launcher.is_launched():
+def world(comm: Any = None) -> World | None:
+    """The ranks of a communicator, or else of the launcher; None if this one is alone.
+
+    Without either, MPI is not loaded. Once it is finalised, every rank is alone.
+    """
+    if (comm is None and not launcher.is_launched()) or (isinstance(comm, str) and comm == "self"):
         return None
-    mpi = _start_mpi()
-    if mpi.COMM_WORLD.size == 1:
+    mpi = start_mpi() if comm is None else mpi_of(comm)
+    if mpi.Is_finalized() or (comm := mpi.COMM_WORLD if comm is None else comm).size == 1:
         return None
-    joined = World(mpi)
+    if (members := _members(mpi, comm)) not in _joined:
+        joined = World(mpi, comm)
+        if not _joined:
+            _end_together(mpi)
+        _joined[members] = joined
+    return _joined[members]
+
+
+def started_world() -> World | None:
+    """The most ranks that this one has joined, if any."""
+    return max(_joined.values(), key=lambda joined: joined.size, default=None)
+
+
+def _members(mpi: Any, comm: Any) -> tuple[int, ...]:
+    if mpi.COMM_WORLD.Compare(comm) in (mpi.IDENT, mpi.CONGRUENT):
+        return ()
+    groups = comm.Get_group(), mpi.COMM_WORLD.Get_group()
+    members = tuple(groups[0].Translate_ranks(None, groups[1]))
+    for group in groups:
+        group.Free()
+    return members
+
+
+def _end_together(mpi: Any) -> None:
+    """However a rank ends, none is left waiting for it."""
+    earlier_hook = sys.excepthook
 
     def end_job(kind: type[BaseException], error: BaseException, trace: Any) -> None:
         import traceback
 
+        if not (joined := started_world()):
+            return earlier_hook(kind, error, trace)
         text = "".join(traceback.format_exception(kind, error, trace)).rstrip()
         joined.fail(text, 1, lambda text: print(text, file=sys.stderr, flush=True))
 
+    def leave(*_: object) -> None:
+        requests = [request for joined in _joined.values() for request in joined.leave()]
+        _joined.clear()
+        while requests and not mpi.Request.Testall(requests):
+            time.sleep(_LONGEST_NAP)
+
     sys.excepthook = end_job
-    atexit.register(joined.leave)
-    return joined
+    atexit.register(leave)
+    # MPI deletes the attributes of COMM_SELF first of all when a script finalises it.
+    mpi.COMM_SELF.Set_attr(mpi.Comm.Create_keyval(delete_fn=leave), True)
 
 
-def started_world() -> World | None:
-    """The world, unless starting it failed or was never tried."""
-    return world() if world.cache_info().currsize else None
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_joined.clear)
 
-
-def _start_mpi() -> Any:
-    announced = launcher.announced_size()
-    try:
-        import mpi4py
-
-        if "mpi4py.MPI" not in sys.modules:
-            # Under the wrong launcher, starting may crash before it can be explained.
-            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
-        from mpi4py import MPI
-    except (ImportError, RuntimeError, OSError):
-        raise LaunchError(
-            "a launcher started several processes, but no MPI library can be loaded. Load your "
-            f"site's MPI module, or install one with `pip install mpich`. {_ALONE}"
-        ) from None
-    library = " ".join(MPI.Get_library_version().replace(",", "\n").splitlines()[0].split())
-    if not MPI.Is_initialized():
-        if announced and _is_foreign(announced[0], MPI.get_vendor()[0]):
-            raise _mismatch(announced, library)
-        MPI.Init_thread(MPI.THREAD_SERIALIZED)
-    if announced and announced[1] > MPI.COMM_WORLD.size == 1:
-        raise _mismatch(announced, library)
-    return MPI
-
-
-def _is_foreign(variable: str, vendor: str) -> bool:
-    if variable == "OMPI_COMM_WORLD_SIZE":
-        return vendor in ("MPICH", "Intel MPI", "MVAPICH")
-    return vendor == "Open MPI" and "HYDI_CONTROL_FD" in os.environ
-
-
-def _mismatch(announced: tuple[str, int], library: str) -> LaunchError:
-    return LaunchError(
-        f"the launcher started {announced[1]} processes ({announced[0]}), but it does not match "
-        f"the MPI library in use ({library.strip(chr(0))}), so each would run alone. Use that "
-        "library's own mpirun, or name the launcher's library in MPI4PY_LIBMPI; with srun, try "
-        f"--mpi=pmix or --mpi=pmi2. {_ALONE}"
-    )
+__getattr__ = forwarder(__name__)

@@ -11,9 +11,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from setcorr.differences import digest
 from setcorr.errors import InputError, suggestion
 from setcorr.kernels.point.interpolants import Floats, Indices
 from setcorr.model.model import Model
+from setcorr.parallel.launcher import is_launched
 from setcorr.parallel.team import Team
 from setcorr.policy.acceptance import ConvergenceError, place
 from setcorr.policy.accuracy import EulerErrors, consumption_names, euler_errors
@@ -24,6 +26,7 @@ from setcorr.policy.query import flat_points
 from setcorr.policy.refinement import Step
 from setcorr.policy.settings import require_room, whole_number
 from setcorr.policy.sparse import SparseBasis, basis_of
+from setcorr.store.once import write_once
 from setcorr.store.policies import SampledGrid, StoredPolicy, read_policy, write_policy
 from setcorr.store.reader import Store
 
@@ -224,7 +227,7 @@ class Policy:
         return euler_errors(solver, *off_grid(solver, points))
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
-        """Write a store, whole or not at all. Under a launcher every rank calls, and one writes.
+        """Write a store, whole or not at all. Under a launcher any or all ranks may call.
 
         Args:
             path: a folder such as "policy.zarr", or a file that ends in ".zip".
@@ -249,7 +252,8 @@ class Policy:
             {name: _grid(samples) for name, samples in self.functions.items()},
             dataclasses.asdict(self.record),
         )
-        Team().on_leader(lambda: write_policy(path, stored, force))
+        mark = digest(values, self.record.seconds) if is_launched() else None
+        write_once(path, mark, lambda stamp: write_policy(path, stored, force, stamp))
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Policy":

@@ -8,11 +8,13 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
+from setcorr.differences import digest
 from setcorr.errors import InputError
 from setcorr.kernels.point.interpolants import Floats, Indices
 from setcorr.model.compile.period import Unknown
 from setcorr.model.functions import Function
 from setcorr.model.model import Model
+from setcorr.parallel.agreement import require_same_call
 from setcorr.parallel.team import Team
 from setcorr.policy import acceptance
 from setcorr.policy.accuracy import consumption_names, euler_errors
@@ -48,6 +50,7 @@ def solve_policy(
     max_iterations: int = 500,
     threads: int | None = None,
     progress: Callable[[Step], None] | None = None,
+    comm: Any = None,
 ) -> Policy:
     """Solve by time iteration, or backward through a finite horizon. No guess is needed.
 
@@ -66,12 +69,14 @@ def solve_policy(
         max_iterations: on each grid.
         threads: by default all cores, or one for each rank.
         progress: called with a `Step` after each grid.
+        comm: the ranks that share the work, as a communicator of mpi4py; by default all. With
+            `MPI.COMM_SELF`, or "self", this rank works alone.
 
     Returns:
         One equilibrium as a function of the states: an approximation, without a proof.
 
     Raises:
-        InputError: if an option is bad, or the start does not fit the model.
+        InputError: if an option is bad, the start does not fit the model, or ranks' calls differ.
         ModelError: if the model has more or fewer equations than unknowns, or some repeat others.
         SetcorrError: if no policy is found, saying where the search failed.
 
@@ -86,10 +91,12 @@ def solve_policy(
     settings = checked_settings(
         model, basis, points, domain, spacing, accuracy, tolerance, max_iterations
     )
-    team = Team(threads)
+    team = Team(threads, comm=comm)
     first = None if start is None else _start_from(start, model)
+    options = dataclasses.asdict(settings) | {"start": _mark(start) if team.size > 1 else None}
+    require_same_call(team, "solve_policy", model, options)
     program = _program(id(model), model, tuple(settings.domain.items()))
-    functions = _solve_functions(model, lambda own: solve_policy(own, threads=threads))
+    functions = _solve_functions(model, lambda own: solve_policy(own, threads=threads, comm=comm))
     search = Refinement(program, [f.table() for f in functions.values()], settings, team, progress)
     level = search.run(first)
     acceptance.require_sound(level)
@@ -105,7 +112,7 @@ def solve_policy(
         float(level.change.max(initial=0)),
         tuple(search.history),
         dataclasses.asdict(settings),
-        time.perf_counter() - began,
+        team.gather(time.perf_counter() - began)[0],
     )
     samples = Samples(level.solver.basis, level.unknowns)
     return Policy(program, samples, level.solved, functions, record)
@@ -146,6 +153,12 @@ def _samples(policy: Policy, function: Function) -> Samples:
             slot = list(system.unknowns).index(Unknown(function.variable))
             values[system.shock, :, 0] = unknowns[system.shock, :, slot]
     return Samples(basis, values)
+
+
+def _mark(start: Solved | None) -> str | None:
+    if isinstance(start, Policy):
+        return digest(start.samples.values)
+    return None if start is None else digest(getattr(getattr(start, "record", None), "history", 0))
 
 
 def _start_from(source: Solved, model: Model) -> Start:

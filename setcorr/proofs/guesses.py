@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from setcorr.differences import digest
 from setcorr.errors import InputError, SetcorrError
 from setcorr.kernels.taylor.monomials import monomials
 from setcorr.model.compile.tape import Floats
@@ -42,6 +43,18 @@ def guess_from(policy: Any, model: Model) -> Guess:
         return np.concatenate([_in_order(found, equations, 1) for found in rows])
 
     return guess
+
+
+def mark_of(policy: Any, model: Model) -> str:
+    """A hash that tells one guess from another: of a function, by its values at a few states."""
+    if isinstance(policy, Policy):
+        return digest(policy.samples.values)
+    ask = getattr(policy, "at", policy)
+    states = [
+        {name: low + share * (high - low) for name, (low, high) in model.states.items()}
+        for share in (0.1, 0.4, 0.8)
+    ]
+    return digest([_ask(ask, state, z) for state in states for z in range(model.shock_count)])
 
 
 def _ask(ask: Callable[..., Any], state: dict[str, float], shock: int) -> Mapping[str, Any]:

@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from setcorr.differences import digest
 from setcorr.errors import InputError, ProofError
+from setcorr.parallel.launcher import is_launched
 from setcorr.proofs import readings
 from setcorr.proofs.mesh import Floats, Integers
 from setcorr.proofs.sheets import EXISTS, Sheet, packed, unpacked
 from setcorr.proofs.verdicts import are_apart, verdict_codes
 from setcorr.store.cells import Axis
+from setcorr.store.once import write_once
 from setcorr.store.points import clipped_states, flat_columns, is_within, state_points
 from setcorr.store.proofs import VERDICTS, StoredProof, read_proof, write_proof
 from setcorr.store.reader import Store
@@ -277,7 +280,7 @@ class Proof:
         return [(label, text) for label, text in rows if text]
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
-        """Write a store, whole or not at all. Under a launcher every rank calls, and one writes.
+        """Write a store, whole or not at all. Under a launcher any or all ranks may call.
 
         Args:
             path: a folder such as "proof.zarr", or a file that ends in ".zip".
@@ -289,9 +292,9 @@ class Proof:
         Examples:
             >>> proof.save("proof.zip")
         """
-        from setcorr.parallel.team import Team
-
-        Team().on_leader(lambda: write_proof(path, self.model, stored_form(self), force))
+        stored = stored_form(self)
+        mark = digest(stored.attributes, *stored.arrays.values()) if is_launched() else None
+        write_once(path, mark, lambda stamp: write_proof(path, self.model, stored, force, stamp))
 
     def _points(self, state: Point, shock: ArrayLike) -> tuple[tuple[int, ...], Integers, Floats]:
         return state_points(self.claims, {} if state is None else state, shock)

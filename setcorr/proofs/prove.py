@@ -9,10 +9,11 @@ from typing import Any
 from setcorr.errors import InputError, ProofError, require_positive
 from setcorr.kernels.interval.float_mode import require_standard_arithmetic
 from setcorr.model.model import Model
+from setcorr.parallel.agreement import UNLIKE_ROUNDING, require_same_call, rounds_alike
 from setcorr.parallel.team import Stopped, Team
 from setcorr.proofs.assembly import proof_of
 from setcorr.proofs.budget import Budget
-from setcorr.proofs.guesses import guess_from
+from setcorr.proofs.guesses import guess_from, mark_of
 from setcorr.proofs.isolation import isolation
 from setcorr.proofs.markov import markov_tube, require_provable, suited
 from setcorr.proofs.obstacles import obstacle
@@ -31,10 +32,11 @@ def prove(
     threads: int | None = None,
     time_limit: float | None = None,
     progress: Callable[[Round], None] | None = None,
+    comm: Any = None,
 ) -> Proof:
     """Prove that an equilibrium starts from as many states as possible, and enclose it.
 
-    Under `mpirun` every rank makes this call, and every rank gets the proof.
+    Under `mpirun` every rank of `comm` makes this same call, and gets the proof.
 
     Args:
         model: the economy, with as many equations as unknowns.
@@ -46,9 +48,11 @@ def prove(
         threads: by default, and at most, the cores that this process has to itself.
         time_limit: seconds in which to end, with a wider enclosure if need be.
         progress: called with a `Round` after each round of refinement.
+        comm: the ranks that share the work, as a communicator of mpi4py; by default all. With
+            `MPI.COMM_SELF`, or "self", this rank works alone.
 
     Raises:
-        InputError: if an argument is bad.
+        InputError: if an argument is bad, or the ranks' calls or processors differ.
         ProofError: if no state is proved, with what stood in the way.
 
     Examples:
@@ -62,7 +66,7 @@ def prove(
     require_positive("width", width)
     require_positive("time_limit", time_limit)
     require_standard_arithmetic()
-    began, limit, team = time.monotonic(), time_limit or math.inf, Team(threads)
+    began, limit, team = time.monotonic(), time_limit or math.inf, Team(threads, comm=comm)
     if time_limit is not None:
         team.should_stop = lambda: time.monotonic() > began + limit
     budget = Budget(team, _ALLOWED, lambda: time.monotonic() > began + _REFINING * limit)
@@ -70,6 +74,11 @@ def prove(
     if width is not None:
         ambition = ambition._replace(smooth=width / 4, kinked=width / 4)
     guess = None if policy is None else guess_from(policy, model)
+    near = mark_of(policy, model) if guess and team.size > 1 else None
+    options = {"width": width, "policy": near, "having a time_limit": time_limit is not None}
+    require_same_call(team, "prove", model, options)
+    if not rounds_alike(team):
+        raise InputError(f"{UNLIKE_ROUNDING}.")
     refusal = f"no equilibrium of {model.name} was proved"
     try:
         require_provable(model)

@@ -1,15 +1,16 @@
 """A job's whole state between two sweeps: saving it, resuming from it, and seeding another."""
 
 import dataclasses
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from setcorr.differences import differences, digest, listed
 from setcorr.errors import InputError
 from setcorr.model.model import Model
+from setcorr.parallel.agreement import require_same
 from setcorr.parallel.team import Team
 from setcorr.proofs.band import stored_band
 from setcorr.sets.cover.cover import ARRAYS, Cover
@@ -28,7 +29,6 @@ from setcorr.store.sets import commit_set, declare_cells, declare_engine, write_
 
 # These fields of a model do not bear on its set; its grid is compared as a setting.
 _LABELS = ("name", "description", "grid", "policy")
-_MOST_NAMED = 3
 
 
 def result_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Result:
@@ -44,8 +44,24 @@ def result_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Result:
     }
     engine = EngineState({name: getattr(run.cover, name) for name in ARRAYS}, state)
     model, cells, record = run.problem.stated, job.cells(hasty), job.record(conclusion)
+    record = dataclasses.replace(record, seconds=run.team.gather(record.seconds)[0])
     summary = job.summary or job.outline(cells, record)
     return Result(model, cells, record, engine, summary.of_run(record), job.decision, job.band)
+
+
+def kept(result: Result, team: Team) -> Result:
+    """The same result, with arrays that no later run will touch."""
+    team.release()
+    if team.size == 1 or "_stored" in vars(result) or result.engine is None:
+        return result
+    names = ("bits", "lower", "upper", "slope")
+    own: Any = {name: team.kept(getattr(result.cells, name)) for name in names}
+    arrays = {name: team.kept(array) for name, array in result.engine.arrays.items()}
+    engine = EngineState(arrays, result.engine.attributes)
+    proved = result.summary(), result.decision, result.band
+    return Result(
+        result.model, dataclasses.replace(result.cells, **own), result.record, engine, *proved
+    )
 
 
 def declared_bounds(
@@ -112,8 +128,8 @@ def save(result: Result, path: Path, force: bool, team: Team, stoppable: bool = 
 def check_resumable(stored: Result, name: str, model: Model, settings: Settings) -> None:
     remedy = "Repeat the first command, or start afresh with another output or --force."
     _require_same(f"cannot resume {name}", stored.model_fields, model, remedy)
-    if found := list(_differences("", stored.record.settings, plain(settings))):
-        raise InputError(f"cannot resume {name}: {_listed(found)}. {remedy}")
+    if found := list(differences(stored.record.settings, plain(settings))):
+        raise InputError(f"cannot resume {name}: {listed(found)}. {remedy}")
 
 
 def resume(job: Job, stored: Result, name: str) -> None:
@@ -170,6 +186,11 @@ def _load(job: Job, stored: Result, name: str) -> tuple[Cover, dict[str, Any]]:
         return stored.engine.attributes, [stored.engine.arrays[key].shape for key in ARRAYS]
 
     state, shapes = next(filter(None, team.on_each(read)))
+    if team.size > 1:  # each node has read its own copy
+        own = stored.engine.arrays if team.node_rank == 0 and stored.engine else {}
+        marks = team.gather(digest(*(own[key] for key in sorted(own))))
+        mark = digest(marks[team.rank if own else 0], stored.record.history)
+        require_same(team, {"the set to go on from": mark})
     arrays = {}
     for key, shape in zip(ARRAYS, shapes, strict=True):
         arrays[key] = team.empty(shape, getattr(fresh, key).dtype)
@@ -204,28 +225,10 @@ def _require_same(refusal: str, fields: Mapping[str, Any], model: Model, remedy:
         {key: value for key, value in plain(side).items() if key not in _LABELS}
         for side in (fields, model.fields)
     )
-    found = list(_differences("", theirs, ours))
+    found = list(differences(theirs, ours))
     # The order of names fixes the layout of the arrays, and that of conditions the rounding.
     for table in ("states", "variables", "definitions", "equations"):
         if not found and list(theirs.get(table, ())) != list(ours.get(table, ())):
             found.append(f"its {table} are in another order")
     if found:
-        raise InputError(f"{refusal}: {_listed(found)}. {remedy}")
-
-
-def _differences(place: str, stored: Any, given: Any) -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(given, dict):
-        for key in stored | given:
-            yield from _differences(f"{place}.{key}".lstrip("."), stored.get(key), given.get(key))
-    elif stored != given:
-        yield f"{place} is {_brief(stored)} there and {_brief(given)} here"
-
-
-def _brief(value: Any) -> str:
-    text = "absent" if value is None else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 80 else f"{text[:77]}..."
-
-
-def _listed(differences: list[str]) -> str:
-    more = len(differences) - _MOST_NAMED
-    return "; ".join(differences[:_MOST_NAMED]) + (f"; and {more} more differ" if more > 0 else "")
+        raise InputError(f"{refusal}: {listed(found)}. {remedy}")

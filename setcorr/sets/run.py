@@ -35,6 +35,7 @@ class Run:
     plan: SweepPlan = field(default_factory=SweepPlan)
     history: list[Sweep] = field(default_factory=list)
     guided: bool = False  # whether a policy may guide it
+    relations: float = 0.0  # the numbers that the last sweep of the faces kept for each
     _measured: tuple[weakref.ref[Cover], Standing] | None = field(
         default=None, init=False, repr=False, compare=False
     )
@@ -52,6 +53,7 @@ class Run:
             return self._close_in(schedule, sweep)
         swept = apply_b(self.problem, before, self._shocks, sweep, self.team)
         self.cover = swept.cover
+        self.relations = swept.relations / max(before.faces[..., 0].size, 1) or self.relations
         earlier_width = self.history[-1].width if self.history else self.standing.largest_width
         self._record(swept.tests, swept.cheap_sweeps)
         slanted = self.plan.volume_before_directions is not None

@@ -1,6 +1,7 @@
 """Compute the set of all equilibria."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from setcorr.errors import InputError
 from setcorr.model.model import Model
@@ -29,10 +30,11 @@ def solve(
     max_sweeps: int | None = None,
     progress: Callable[[Sweep], None] | None = None,
     verdicts: bool = True,
+    comm: Any = None,
 ) -> Result:
     """Cells that contain every equilibrium that stays within the model's bounds forever.
 
-    Under `mpirun` every rank makes this call, and every rank gets the result.
+    Under `mpirun` every rank of `comm` makes this same call, and gets the result.
 
     Args:
         model: the economy, from `load_model` or `Model`.
@@ -41,7 +43,8 @@ def solve(
         upright: keep the declared bounds as every window, with no tilt.
         start: a set of the same model to begin from, or the path of its store.
         output: a store for checkpoints and the result. With one, SIGTERM and SIGUSR1 save the set
-            and return it as "interrupted"; Ctrl-C saves it and raises KeyboardInterrupt.
+            and return it as "interrupted"; Ctrl-C saves it and raises KeyboardInterrupt. A pool's
+            worker saves it on SIGTERM, and then ends.
         resume: go on from the output, if it exists.
         force: replace the output, if it exists.
         checkpoint_every: the seconds between checkpoints, 600 by default.
@@ -51,14 +54,16 @@ def solve(
         progress: called with a `Sweep` after each sweep.
         verdicts: let a policy guide the run, and try to prove that equilibria exist, and how
             many. Without this the set may be far wider. See `Result.verdict`.
+        comm: the ranks that share the work, as a communicator of mpi4py; by default all. With
+            `MPI.COMM_SELF`, or "self", this rank works alone.
 
     Returns:
         The set. An empty or a wide one is a result too: see its `summary()`.
 
     Raises:
-        InputError: if an argument is bad, the grid cannot fit in memory, the output is taken, or
-            the set to start or resume from does not fit the model.
-        SetcorrError: if the output cannot be written.
+        InputError: if an argument is bad, the grid cannot fit in memory, the output is taken,
+            the set to start or resume from does not fit the model, or the ranks' calls differ.
+        SetcorrError: if the set cannot be written anywhere. Its attribute `result` has the set.
 
     Examples:
         >>> found = setcorr.solve(setcorr.load_model("brock_mirman"), {"k": 100, "m": 1})
@@ -69,7 +74,8 @@ def solve(
     """
     if not isinstance(model, Model):
         raise InputError(f"solve takes a Model, not {model!r}. Get one with setcorr.load_model.")
-    settings, team = Settings(Grid.of(model, grid).cells, width, bool(upright)), Team(threads)
+    team = Team(threads, comm=comm)
+    settings = Settings(Grid.of(model, grid).cells, width, bool(upright))
     with catching_signals(output is not None) as signals:
         conduct = Conduct(
             output=output,

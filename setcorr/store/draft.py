@@ -2,6 +2,7 @@
 
 import os
 import platform
+import secrets
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,10 +16,10 @@ from numpy.typing import DTypeLike, NDArray
 import setcorr
 from setcorr.errors import SetcorrError
 from setcorr.store import swap
-from setcorr.store.files import FORMAT_VERSION, MARK
+from setcorr.store.files import CHECKSUM_BYTES, FORMAT_VERSION, MARK
 from setcorr.store.lock import claim
 from setcorr.store.plain import plain
-from setcorr.store.reader import chunk_regions
+from setcorr.store.reader import chunk_key, chunk_regions
 
 CHUNK_BYTES = 1 << 22
 
@@ -37,9 +38,10 @@ def write_store(
     attributes: Mapping[str, Any],
     arrays: Mapping[str, Array],
     force: bool = False,
+    stamp: str | None = None,
 ) -> None:
     """Write a store at once. With `model.fields` as attribute "model", `Store.model` works."""
-    with claim(path, force), Draft.create(path, force) as draft:
+    with claim(path, force), Draft.create(path, force, stamp) as draft:
         for name, array in arrays.items():
             draft.put(name, array)
         draft.commit(kind, attributes)
@@ -71,17 +73,24 @@ class Draft:
     One process creates it, declares its arrays and commits it. It can be pickled and sent to
     others, which may `write` separate chunks at the same time. As a context manager it removes
     whatever was not committed.
+
+    Every array and group bears its stamp, and the root has every chunk's checksum, so that files
+    of two saves are never taken for one.
     """
 
     target: Path
     folder: Path
     force: bool
     arrays: dict[str, tuple[tuple[int, ...], tuple[int, ...]]] = field(default_factory=dict)
+    stamp: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @classmethod
-    def create(cls, path: str | os.PathLike[str], force: bool = False) -> "Draft":
+    def create(
+        cls, path: str | os.PathLike[str], force: bool = False, stamp: str | None = None
+    ) -> "Draft":
         target = swap.check_output(path, force)
         draft = cls(target, swap.draft_path(target), force)
+        draft.stamp = stamp or draft.stamp
         with draft._writing():
             target.parent.mkdir(parents=True, exist_ok=True)
             swap.tidy(target)
@@ -100,7 +109,8 @@ class Draft:
     def group(self, name: str, attributes: Mapping[str, Any]) -> None:
         """Make a subgroup, whose arrays are then named `name/array`."""
         with self._writing() as zarr:
-            zarr.open_group(self.folder, path=name, mode="a", zarr_format=3).attrs.put(attributes)
+            group = zarr.open_group(self.folder, path=name, mode="a", zarr_format=3)
+            group.attrs.put({**attributes, "stamp": self.stamp})
 
     def declare(
         self,
@@ -126,7 +136,7 @@ class Draft:
                 # To other readers, a lost chunk then says "not ruled out" and "unknown".
                 fill_value={"b": True, "f": np.nan}.get(np.dtype(dtype).kind),
                 dimension_names=tuple(dimensions),
-                attributes=plain(attributes or {}),
+                attributes=plain({**(attributes or {}), "stamp": self.stamp}),
                 zarr_format=3,
             )
         self.arrays[name] = (shape, chunks)
@@ -146,17 +156,28 @@ class Draft:
 
     def commit(self, kind: str, attributes: Mapping[str, Any]) -> None:
         """Check that every chunk is there, and put the store in its place."""
-        for name, (shape, chunks) in self.arrays.items():
-            for place, _ in chunk_regions(shape, chunks):
-                if not self.folder.joinpath(name, "c", *map(str, place)).is_file():
-                    raise SetcorrError(
-                        f"cannot finish {self.target}: chunk {place} of '{name}' was not written. "
-                        "Check that every rank sees the same folder."
-                    )
-        self.group("", plain({**header(kind), **attributes, "arrays": list(self.arrays)}))
+        keys = (
+            chunk_key(name, place)
+            for name, sizes in self.arrays.items()
+            for place, _ in chunk_regions(*sizes)
+        )
+        checksums = {key: self._checksum(key).hex() for key in keys}
+        listing = {"arrays": list(self.arrays), "checksums": checksums}
+        self.group("", plain({**header(kind), **attributes, **listing}))
         with self._writing() as zarr:
             zarr.consolidate_metadata(self.folder, zarr_format=3)
             swap.place(self.folder, self.target, self.force)
+
+    def _checksum(self, key: str) -> bytes:
+        try:
+            with open(self.folder / key, "rb") as chunk:
+                chunk.seek(-CHECKSUM_BYTES, os.SEEK_END)
+                return chunk.read()
+        except OSError:
+            raise SetcorrError(
+                f"cannot finish {self.target}: the chunk {key} was not written. "
+                "Check that every rank sees the same folder."
+            ) from None
 
     @contextmanager
     def _writing(self) -> Iterator[Any]:

@@ -12,6 +12,7 @@ from setcorr.errors import InputError
 ROOT = "zarr.json"
 MARK = "setcorr"
 FORMAT_VERSION = 2
+CHECKSUM_BYTES = 4  # at the end of a chunk
 
 
 class StoreReplaced(InputError):
@@ -19,8 +20,8 @@ class StoreReplaced(InputError):
 
 
 class Files(Protocol):
-    def read(self, key: str) -> bytes | None:
-        """A file's content; None if it is missing."""
+    def read(self, key: str, last: int | None = None) -> bytes | None:
+        """A file's content, or so many of its last bytes; None if it is missing."""
 
     def sizes(self) -> Iterator[tuple[str, int]]:
         """Every file's key and size."""
@@ -61,10 +62,10 @@ class _Folder:
                 raise not_a_store(name)
             raise InputError(f"{name} does not exist. Check the path.")
 
-    def read(self, key: str) -> bytes | None:
+    def read(self, key: str, last: int | None = None) -> bytes | None:
         for place in self._places:
             try:
-                content = (place / key).read_bytes()
+                content = _tail(place / key, last) if last else (place / key).read_bytes()
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 content = None
             except OSError as error:
@@ -89,6 +90,12 @@ class _Folder:
 
     def beside(self) -> list[str]:
         return []
+
+
+def _tail(path: Path, count: int) -> bytes:
+    with open(path, "rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - count, 0))
+        return file.read()
 
 
 def _version(folder: Path) -> tuple[int, ...] | None:
@@ -121,10 +128,10 @@ class _Zip:
         if not all(group.startswith(self._top) for group in groups):
             raise InputError(f"{name} holds several stores, or part of one. Zip one whole store.")
 
-    def read(self, key: str) -> bytes | None:
+    def read(self, key: str, last: int | None = None) -> bytes | None:
         entry = self._entries.get(self._top + key)
         try:
-            return None if entry is None else self._archive.read(entry)
+            return None if entry is None else self._archive.read(entry)[-(last or 0) :]
         except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
             raise InputError(
                 f"{self._name} is damaged: cannot unzip {key} ({error}). Copy it again."

@@ -35,7 +35,12 @@ class StoredPolicy(NamedTuple):
     record: dict[str, Any]
 
 
-def write_policy(path: str | os.PathLike[str], policy: StoredPolicy, force: bool = False) -> None:
+def write_policy(
+    path: str | os.PathLike[str],
+    policy: StoredPolicy,
+    force: bool = False,
+    stamp: str | None = None,
+) -> None:
     from setcorr.store.draft import Array, write_store
 
     grid, functions = policy.grid, {}
@@ -63,7 +68,7 @@ def write_policy(path: str | os.PathLike[str], policy: StoredPolicy, force: bool
         "functions": functions,
         "record": policy.record,
     }
-    write_store(path, "policy", plain(attributes), arrays, force)
+    write_store(path, "policy", plain(attributes), arrays, force, stamp)
 
 
 def read_policy(store: Store) -> StoredPolicy:

@@ -31,9 +31,13 @@ def put_proof(draft: Draft, proof: StoredProof, group: str = GROUP) -> None:
 
 
 def write_proof(
-    path: str | os.PathLike[str], model: "Model", proof: StoredProof, force: bool = False
+    path: str | os.PathLike[str],
+    model: "Model",
+    proof: StoredProof,
+    force: bool = False,
+    stamp: str | None = None,
 ) -> None:
-    with claim(path, force), Draft.create(path, force) as draft:
+    with claim(path, force), Draft.create(path, force, stamp) as draft:
         put_proof(draft, proof)
         draft.commit("proof", {"model": model.fields})
 

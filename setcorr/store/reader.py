@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from setcorr.errors import InputError, SetcorrError, SetcorrWarning
 from setcorr.store.files import (
+    CHECKSUM_BYTES,
     FORMAT_VERSION,
     MARK,
     ROOT,
@@ -33,6 +34,13 @@ Outcome = TypeVar("Outcome")
 # A store this small is copied when opened, and so outlives its replacement on disk.
 SMALL_BYTES = 1 << 20
 _ATTEMPTS = 10
+# So many chunks, evenly spread, are matched with the root on opening; any other when it is read.
+_MATCHED_CHUNKS = 512
+_STAMP_BYTES = 512  # zarr writes the attributes near the end of its metadata
+
+
+class MixedStore(InputError):
+    """The files of a store come from different saves."""
 
 
 def retrying(read: Callable[[], Outcome]) -> Outcome:
@@ -48,8 +56,13 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str], kind: str | None = None) -> None:
         self.name = str(path)
+        retrying(lambda: self._load(path))
+        if kind is not None:
+            self.expect(kind)
+
+    def _load(self, path: str | os.PathLike[str]) -> None:
         self._arrays: dict[str, StoredArray] = {}
-        root = retrying(lambda: self._open(path))
+        root = self._open(path)
         with self.parsing():
             self.attributes: dict[str, Any] = dict(json.loads(root or b"").get("attributes", {}))
         if self.attributes.get("format") != MARK:
@@ -58,8 +71,21 @@ class Store:
             self._check_version(int(self.attributes["format_version"]))
             self.kind = str(self.attributes["kind"])
             self.array_names = [str(name) for name in self.attributes["arrays"]]
-        if kind is not None:
-            self.expect(kind)
+            self.checksums: dict[str, str] = dict(self.attributes.get("checksums", {}))
+        self._refuse_mixture()
+
+    def _refuse_mixture(self) -> None:
+        """Only the ends of files are read. Other damage is an error once the file is needed."""
+        if (stamp := self.attributes.get("stamp")) is None:
+            return
+        for name in {*self.array_names, *(name.partition("/")[0] for name in self.array_names)}:
+            with _passing_over_damage():
+                if str(stamp).encode() not in (self.content(f"{name}/{ROOT}", _STAMP_BYTES) or b""):
+                    self.metadata(name)
+        for key in list(self.checksums)[:: 1 + len(self.checksums) // _MATCHED_CHUNKS]:
+            with _passing_over_damage():
+                if (self.content(key, CHECKSUM_BYTES) or b"").hex() != self.checksums[key]:
+                    self.checked(key)
 
     def _open(self, path: str | os.PathLike[str]) -> bytes | None:
         self._files = open_files(path)
@@ -94,18 +120,37 @@ class Store:
                 f"Give a store that `setcorr {maker}` wrote."
             )
 
-    def content(self, key: str) -> bytes | None:
-        return self._copies[key] if key in self._copies else self._files.read(key)
+    def content(self, key: str, last: int | None = None) -> bytes | None:
+        if {"", ".", ".."} & set(key.replace("\\", "/").split("/")):
+            raise self.damaged(f"'{key.rpartition('/')[0]}' is no name for an array")
+        if key not in self._copies:
+            return self._files.read(key, last)
+        return (content := self._copies[key]) and content[-(last or 0) :]
+
+    def checked(self, key: str) -> bytes:
+        """A chunk without its checksum, which must be right, and the one that the root has."""
+        from numcodecs import checksum32
+
+        if (content := self.content(key)) is None:
+            raise self.damaged(f"the chunk {key} is missing")
+        try:
+            checked = bytes(checksum32.CRC32C(location="end").decode(content))
+        except (RuntimeError, ValueError, IndexError):
+            raise self.damaged(f"the chunk {key} is cut short or altered") from None
+        if self.checksums.get(key) not in (None, content[-CHECKSUM_BYTES:].hex()):
+            raise self.mixed(key)
+        return checked
 
     def metadata(self, name: str) -> dict[str, Any]:
         """The zarr metadata of an array or a subgroup."""
         key = f"{name}/{ROOT}"
-        if {"", ".", ".."} & set(name.replace("\\", "/").split("/")):
-            raise self.damaged(f"'{name}' is no name for an array")
         if (content := self.content(key)) is None:
             raise self.damaged(f"{key} is missing")
         with self.parsing(key):
-            return dict(json.loads(content))
+            metadata = dict(json.loads(content))
+            if metadata.get("attributes", {}).pop("stamp", None) != self.attributes.get("stamp"):
+                raise self.mixed(key)
+            return metadata
 
     def array(self, name: str) -> "StoredArray":
         if name not in self._arrays:
@@ -140,6 +185,13 @@ class Store:
     def damaged(self, what: str) -> InputError:
         return InputError(f"{self.name} is damaged: {what}. Copy it again, or solve again.")
 
+    def mixed(self, key: str) -> MixedStore:
+        return MixedStore(
+            f"{self.name} is damaged: it mixes two checkpoints, as {key} does not belong with the "
+            "rest. That happens to a copy taken while a job is writing. Copy it again, into an "
+            "empty folder; a store whose name ends in .zip is one file, and always copies whole."
+        )
+
     @contextmanager
     def parsing(self, key: str = ROOT) -> Iterator[None]:
         """Within this, metadata that lacks a field or has a wrong one counts as damage."""
@@ -151,6 +203,16 @@ class Store:
             raise self.damaged(f"{key} lacks {error}") from None
         except (ValueError, TypeError, AttributeError, IndexError, ArithmeticError, RecursionError):
             raise self.damaged(f"{key} cannot be understood") from None
+
+
+@contextmanager
+def _passing_over_damage() -> Iterator[None]:
+    try:
+        yield
+    except (StoreReplaced, MixedStore):
+        raise
+    except InputError:
+        pass
 
 
 class StoredArray:
@@ -172,14 +234,10 @@ class StoredArray:
 
     def chunk(self, place: tuple[int, ...]) -> NDArray[Any]:
         """The chunk at a place in the grid of chunks, cut to the array's shape."""
-        from numcodecs import blosc, checksum32
+        from numcodecs import blosc
 
-        key = "/".join([self.name, "c", *map(str, place)])
-        content = self._store.content(key)
-        if content is None:
-            raise self._store.damaged(f"the chunk {key} is missing")
+        checked = self._store.checked(key := chunk_key(self.name, place))
         try:
-            checked = bytes(checksum32.CRC32C(location="end").decode(content))
             size = math.prod(self.chunks) * self.dtype.itemsize
             # Blosc's header gives both sizes, and its decoder trusts them.
             header = np.frombuffer(checked[:16], "<u4")
@@ -190,6 +248,10 @@ class StoredArray:
             raise self._store.damaged(f"the chunk {key} is cut short or altered") from None
         ends = zip(self.shape, self.chunks, place, strict=True)
         return np.asarray(values[tuple(slice(size - index * step) for size, step, index in ends)])
+
+
+def chunk_key(name: str, place: tuple[int, ...]) -> str:
+    return "/".join([name, "c", *map(str, place)])
 
 
 def chunk_regions(

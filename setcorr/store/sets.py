@@ -38,9 +38,10 @@ def write_set(
     force: bool = False,
     decision: StoredDecision | None = None,
     band: StoredProof | None = None,
+    stamp: str | None = None,
 ) -> None:
     """Write a set from one process, unpacking one chunk at a time."""
-    with claim(path, force), Draft.create(path, force) as draft:
+    with claim(path, force), Draft.create(path, force, stamp) as draft:
         for region in declare_cells(draft, model, cells):
             write_cells(draft, cells, region)
         if engine is not None:

@@ -18,7 +18,10 @@ def submit(folder, scheduler, job, **variables):
     tools, launch = folder / "tools", mpirun(1)[0]
     tools.mkdir(exist_ok=True)
     bodies = dict.fromkeys(("scontrol", "qsub"), f'echo "$@" >> "{folder}/requeued"')
-    bodies["srun"] = f'shift; exec "{launch}" "$@"'
+    bodies["srun"] = (
+        f'echo "$@" >> "{folder}/launched"; while [ "$1" != -n ]; do shift; done; '
+        f'exec "{launch}" "$@"'
+    )
     bodies["mpiexec"] = f'exec "{launch}" "$@"'
     bodies["setcorr"] = f'exec "{sys.executable}" -m setcorr "$@"'
     for name, body in bodies.items():
@@ -45,6 +48,16 @@ def test_runs_requeue_when_stopped_and_resume(tmp_path, scheduler, request_):
         assert setcorr.open(tmp_path / f"results/{job}.zarr").status == "converged", done.stderr
     assert submit(tmp_path, scheduler, "olg", GRID="nothing=3").returncode == 2
     assert not requeued.exists()
+
+
+def test_a_task_of_an_array_requeues_itself_alone_and_only_while_it_gets_on(tmp_path):
+    task = {"SLURM_ARRAY_JOB_ID": 7, "SLURM_CPUS_PER_TASK": 1, "TIME_LIMIT": "0.001s"}
+    first, second = (submit(tmp_path, "slurm", "sweep", **task) for _ in range(2))
+    assert (tmp_path / "requeued").read_text() == "requeue 7_1\n", first.stderr
+    assert (first.returncode, second.returncode) == (0, 1) and "no sweep of" in second.stderr
+    assert {"--cpus-per-task=1", "--kill-on-bad-exit=0"} < {
+        *(tmp_path / "launched").read_text().split()
+    }
 
 
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])

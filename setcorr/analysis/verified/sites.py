@@ -156,5 +156,5 @@ class Setting:
         conditions = Conditions(self.model, shock)
         for name in {call.function for call in conditions.calls} - self._functions.keys():
             function = self.model.functions[name]
-            self._functions[name] = Atlas(solve(function.model, function.grid))
+            self._functions[name] = Atlas(solve(function.model, function.grid, comm="self"))
         return Stage(conditions, self.atlas, self._functions)

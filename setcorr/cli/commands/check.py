@@ -7,6 +7,7 @@ import click
 from setcorr.cli.options import force_option, json_option, output_option, store_argument
 from setcorr.cli.output import note, print_json, say
 from setcorr.errors import InputError
+from setcorr.parallel.launcher import speaks
 
 
 @click.command("check")
@@ -48,12 +49,11 @@ def command(
     CANDIDATE is a CSV file with the shock, every state, and any variables, definitions and leads.
     """
     from setcorr.analysis.checks.check import check
-    from setcorr.parallel.team import Team
     from setcorr.views.files import check_file
 
-    team = Team()
+    output = output if speaks() else None
     if output:
-        team.on_leader(lambda: check_file(output, [".csv"], force))
+        check_file(output, [".csv"], force)
         if output.exists() and candidate.exists() and output.samefile(candidate):
             raise InputError(f"{output} is the candidate itself. Choose another name.")
     found = check(
@@ -70,7 +70,7 @@ def command(
     else:
         say(str(found))
     if output:
-        team.on_leader(lambda: found.to_csv(output, force))
+        found.to_csv(output, force)
         note(f"Wrote {output}.")
     if strict and (found.outside.any() or found.inferred):
         return 1

@@ -8,6 +8,7 @@ import click
 from setcorr.cli.options import force_option, json_option, output_option, set_option
 from setcorr.cli.output import note, print_json, say
 from setcorr.errors import InputError
+from setcorr.parallel.launcher import speaks
 
 
 @click.command("cycles")
@@ -36,13 +37,12 @@ def command(
     import setcorr
     from setcorr.analysis.cycles.census import checked_period, cycles, obstacle
     from setcorr.analysis.cycles.recurrent import describe, extents, recurrent
-    from setcorr.parallel.team import Team
     from setcorr.views.files import check_file
 
     checked_period(period)
-    team, path = Team(), Path(source).expanduser()
+    path, output = Path(source).expanduser(), output if speaks() else None
     if output:
-        team.on_leader(lambda: check_file(output, [".csv"], force))
+        check_file(output, [".csv"], force)
     is_store = (path / "zarr.json").exists() or path.suffix.lower() in (".zarr", ".zip")
     if is_store and parameters:
         raise InputError(
@@ -55,12 +55,14 @@ def command(
         found = cycles(model, period, max_boxes=max_boxes)
         data, texts = found.as_dict(), [str(found)]
         if output:
-            team.on_leader(lambda: found.to_csv(output, force))
+            found.to_csv(output, force)
             note(f"Wrote {output}.")
     else:
         note(f"{model.name} {cause}. This is the recurrent part of its set.")
         solved = (
-            solved if isinstance(solved, setcorr.Result) else setcorr.solve(model, verdicts=False)
+            solved
+            if isinstance(solved, setcorr.Result)
+            else setcorr.solve(model, verdicts=False, comm="self")
         )
     if isinstance(solved, setcorr.Result):
         part = recurrent(solved)

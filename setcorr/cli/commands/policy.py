@@ -16,6 +16,7 @@ from setcorr.cli.options import (
     set_option,
 )
 from setcorr.cli.output import note, print_json, say
+from setcorr.cli.saving import saved
 from setcorr.errors import InputError
 
 if TYPE_CHECKING:
@@ -106,10 +107,9 @@ def command(
         threads=threads,
         progress=None if quiet else _tell,
     )
-    if output is not None:
-        policy.save(output, force)
+    place = output and saved(policy.save, output, force)
     if as_json:
         print_json(policy.summary())
     else:
         say(str(policy))
-    note("Not saved: give -o to keep it." if output is None else f"Saved to {output}")
+    note("Not saved: give -o to keep it." if place is None else f"Saved to {place}")

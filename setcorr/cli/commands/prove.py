@@ -14,6 +14,7 @@ from setcorr.cli.options import (
 )
 from setcorr.cli.output import note, print_json, say
 from setcorr.cli.progress import tell_round
+from setcorr.cli.saving import saved
 
 
 @click.command("prove")
@@ -61,7 +62,6 @@ def command(
         time_limit=time_limit,
         progress=None if quiet else tell_round,
     )
-    if output is not None:
-        proof.save(output, force)
+    place = output and saved(proof.save, output, force)
     print_json(proof.summary()) if as_json else say(str(proof))
-    note("Not saved: give -o to keep it." if output is None else f"Saved to {output}")
+    note("Not saved: give -o to keep it." if place is None else f"Saved to {place}")

@@ -33,12 +33,15 @@ def command(
 ) -> None:
     """Put a paper's tables and figures beside ours, or list the experiments."""
     from setcorr.economies.reproduction import Request, choose_folder, experiments, find_experiment
+    from setcorr.parallel.agreement import require_same
     from setcorr.parallel.team import Team
 
     if name is None:
         _list(experiments(), as_json)
         return
     run, team = find_experiment(name), Team(threads)
+    options = {"quick": quick, "certify": certify, "grid": grid, "periods": periods, "seed": seed}
+    require_same(team, {"the experiment": name, **options})
     folder = team.on_leader(lambda: choose_folder(name, output, force))
     findings = run(Request(quick, certify, grid, periods, seed, threads, note))
     if as_json:

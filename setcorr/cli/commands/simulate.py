@@ -15,6 +15,7 @@ from setcorr.cli.options import (
     store_argument,
 )
 from setcorr.cli.output import note, print_json
+from setcorr.parallel.launcher import speaks
 
 
 @click.command("simulate")
@@ -44,17 +45,18 @@ def command(
 ) -> None:
     """Write an equilibrium path as CSV, with every variable and definition."""
     from setcorr.analysis import stores
-    from setcorr.parallel.team import Team
     from setcorr.views.files import beside, check_file
 
-    source, team, target = stores.open_solution(store), Team(), output or beside(store, ".csv")
-    team.on_leader(lambda: check_file(target, [".csv"], force))
+    if not speaks():
+        return
+    source, target = stores.open_solution(store), output or beside(store, ".csv")
+    check_file(target, [".csv"], force)
     from setcorr.analysis.paths.simulation import simulate
 
     path = simulate(
         source, periods, start=start, shock=shock, seed=seed, burn=burn, rule=rule, by=by
     )
-    team.on_leader(lambda: path.to_csv(target, force))
+    path.to_csv(target, force)
     if as_json:
         about = {"periods": path.periods, "residual": path.residual, "names": path.names}
         print_json({"output": target, **about})

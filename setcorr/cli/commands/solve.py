@@ -1,6 +1,7 @@
 """`setcorr solve`."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from concurrent.futures import wait
@@ -21,6 +22,7 @@ from setcorr.cli.options import (
 from setcorr.cli.output import note, print_json, say
 from setcorr.cli.progress import showing_progress, tell_round
 from setcorr.parallel.background import in_background
+from setcorr.parallel.launcher import speaks
 from setcorr.parallel.signals import catching_signals
 
 if TYPE_CHECKING:
@@ -78,20 +80,22 @@ def command(
     if output is None and not dry_run:
         raise click.UsageError("Missing option '-o' / '--output'.", click.get_current_context())
     began = time.monotonic()
-    with catching_signals(not dry_run) as signals:
+    with catching_signals(not dry_run, _warn_of_open_mpi) as signals:
         from setcorr.economies.catalogue import load_model
         from setcorr.parallel.team import Team
 
         model = _unless_stopped(lambda: load_model(source, parameters), signals, began, time_limit)
         team = Team(threads)
         from setcorr.sets.cover.grid import Grid
-        from setcorr.sets.job.driver import Conduct, drive
+        from setcorr.sets.job.driver import Conduct, agreed, drive
         from setcorr.sets.job.estimate import estimate
         from setcorr.sets.job.job import Job, Settings
 
         cells = Grid.of(model, grid).cells
         if dry_run:
-            found = estimate(Job.begin(model, Settings(cells, None, upright), team, check=False))
+            settings = Settings(cells, None, upright)
+            agreed(model, settings, Conduct(verdicts=False), team)
+            found = estimate(Job.begin(model, settings, team, check=False))
             print_json(found) if as_json else say(str(found))
             if width is not None:
                 note("This is for the grid as given; --width may go on to finer ones.")
@@ -113,10 +117,20 @@ def command(
             )
             ending = drive(model, Settings(cells, width, upright), conduct, team)
         if team.leads:
-            _report(ending, str(output), as_json)
+            _report(ending, str(ending.moved_to or output), as_json)
         # A launcher may end every rank as soon as one exits with a code other than 0.
         team.gather(None)
     return STOPPED if ending.stopped else 0
+
+
+def _warn_of_open_mpi(signal: str) -> None:
+    if signal == "SIGTERM" and "OMPI_COMM_WORLD_SIZE" in os.environ and speaks():
+        # Past Python's buffer, which a signal handler may find in use.
+        os.write(
+            2,
+            b"Notice: Open MPI may kill the ranks before they have saved. The last checkpoint "
+            b"then stands, and at most one checkpoint interval of finished sweeps is lost.\n",
+        )
 
 
 def _unless_stopped(
@@ -144,6 +158,7 @@ def _report(ending: "Ending", output: str, as_json: bool) -> None:
     if not ending.stopped:
         note(f"Saved to {output}")
         return
-    note(f"Checkpoint saved to {output}. To go on, run the same command with --resume.")
+    flags = f"-o {output} --resume" if ending.moved_to else "--resume"
+    note(f"Checkpoint saved to {output}. To go on, run the same command with {flags}.")
     if ending.sweeps == 0:
         note("No sweep was completed in this run: give the next one more time, or more ranks.")

@@ -18,16 +18,11 @@ BOUNDS_CHECKED = bool(_CONFIG.BOUNDSCHECK)
 def kernel(function: Function) -> Function:
     """A kernel that Python calls: cached on disk, free to allocate, and run without the GIL."""
     module = function.__module__.removeprefix("setcorr.")
-    users_choice = _CONFIG.CACHE_DIR
     folder = cache.cache_root() / f"{module}-{fingerprint(module)}{_variant()}"
-    _CONFIG.CACHE_DIR = str(folder)
-    try:
-        # Never fastmath: the error bounds rely on each operation being rounded as written.
-        jit: Any = numba.njit
-        compiled = jit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-        return cast(Function, cache.compiling_once(compiled, folder))
-    finally:
-        _CONFIG.CACHE_DIR = users_choice
+    # Never fastmath: the error bounds rely on each operation being rounded as written.
+    jit: Any = numba.njit
+    compiled = jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return cast(Function, cache.compiling_once(compiled, folder))
 
 
 def routine(function: Function) -> Function:
@@ -64,6 +59,6 @@ def _helper(function: Function, pipeline: type[LinkOnly], **options: bool) -> Fu
 
 
 def _variant() -> str:
-    """numba's cache ignores these settings, and would serve code that was compiled without them."""
+    """The settings that change a kernel's code."""
     checked = "-checked" if BOUNDS_CHECKED else ""
     return checked + ("" if _CONFIG.OPT == 3 else f"-O{int(_CONFIG.OPT)}")

@@ -16,6 +16,7 @@ from setcorr.sets.cover.grid import Grid
 from setcorr.store.cells import Axis
 
 ARRAYS = ("cell", "lower", "upper", "faces", "directions")
+_INDEX_BYTES = 100  # for each new tile on each rank, while tiles are cut
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,10 @@ class Cover:
     def variables(self) -> int:
         return self.directions.shape[1]
 
+    @property
+    def bytes(self) -> int:
+        return sum(getattr(self, name).nbytes for name in ARRAYS)
+
     @cached_property
     def table(self) -> TileTable:
         charts = [(self.grid.states, self.grid.strides)] * self.shocks
@@ -95,6 +100,9 @@ class Cover:
 
     def on(self, grid: Grid, team: Team | None = None) -> "Cover":
         """The same set, cut along the cells of another grid over the same bounds."""
+        if team:
+            growth = max(grid.size / self.grid.size, 1.0)
+            team.require_room(growth * (self.bytes + _INDEX_BYTES * len(self) * team.node_size))
         parent, index = np.arange(len(self)), np.zeros(len(self), np.int64)
         places: list[Integers] = []
         for state, edges in enumerate(grid.edges):

@@ -6,26 +6,36 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from setcorr.errors import InputError, SetcorrWarning, require_positive
+from setcorr.errors import InputError, SetcorrError, SetcorrWarning, require_positive
 from setcorr.kernels.interval.float_mode import require_standard_arithmetic
 from setcorr.model.model import Model
 from setcorr.model.notices import notices
+from setcorr.parallel.agreement import UNLIKE_ROUNDING, require_same_call, rounds_alike
+from setcorr.parallel.gauge import Gauge
 from setcorr.parallel.team import Stopped, Team
 from setcorr.proofs.search import Round
 from setcorr.sets import checkpoint
 from setcorr.sets.job.job import Conclusion, Job, Settings
+from setcorr.sets.job.memory import in_words
 from setcorr.sets.result.result import Result
 from setcorr.store.lock import claim
 from setcorr.store.reader import Store
 from setcorr.store.record import Sweep
+from setcorr.store.rescue import moved_notice, other_place
 from setcorr.store.swap import holds_something
 
 CHECKPOINT_SECONDS = 600.0
 _VALID = "The set is valid, but wider than it could be."
+_KILLED = (
+    "the last job was ended before it could save, so this one goes on from its checkpoint after "
+    "sweep {}. At most one checkpoint interval of finished sweeps is done again."
+)
+_RUNNING: Conclusion = "running", f"This is a checkpoint of a run that had not ended. {_VALID}"
 Place = str | os.PathLike[str]
 
 
@@ -62,17 +72,37 @@ class Ending(NamedTuple):
     result: Result
     stopped: bool = False  # by a signal or the time limit
     sweeps: int = 0  # made by this job, not by those that it resumed
+    moved_to: Path | None = None  # where it was saved, if the output had become unusable
 
 
 def drive(model: Model, settings: Settings, conduct: Conduct, team: Team) -> Ending:
     require_positive("width", settings.width)
     require_standard_arithmetic()
+    conduct = agreed(model, settings, conduct, team)
+    ending = _driven(model, settings, conduct, team)
+    return ending._replace(result=checkpoint.kept(ending.result, team))
+
+
+def agreed(model: Model, settings: Settings, conduct: Conduct, team: Team) -> Conduct:
+    """Refuse ranks that were given other work, and do without proofs on those that differ."""
+    names = ("output", "force", "resume", "max_sweeps", "verdicts")
+    options = vars(settings) | {name: getattr(conduct, name) for name in names}
+    require_same_call(team, "solve", model, options | {"having a start": conduct.start is not None})
+    if not conduct.verdicts or rounds_alike(team):
+        return conduct
+    _warn([f"this run gives no verdicts, since {UNLIKE_ROUNDING}."], team)
+    return replace(conduct, verdicts=False)
+
+
+def _driven(model: Model, settings: Settings, conduct: Conduct, team: Team) -> Ending:
     with ExitStack() as held:
         target, exists = team.on_leader(lambda: _claim(conduct, held))
         team.should_stop = conduct.should_stop
         stored = _resumable(model, settings, conduct, team) if conduct.resume and exists else None
         if stored is None:
             _warn(notices(model), team)
+        elif stored.status == "running":
+            _warn([_KILLED.format(len(stored.record.history))], team)
         try:
             job = _prepare(model, settings, conduct, team, stored)
             if job.conclusion is not None and (job.is_decided or not conduct.verdicts):
@@ -96,15 +126,24 @@ def drive(model: Model, settings: Settings, conduct: Conduct, team: Team) -> End
 
 def _warn(messages: list[str], team: Team) -> None:
     for message in messages if team.leads else ():
-        warnings.warn(message, SetcorrWarning, stacklevel=4)
+        warnings.warn(message, SetcorrWarning, stacklevel=5)
 
 
 def _why_stopped(conduct: Conduct, team: Team) -> Conclusion:
+    if limit := _memory_reached(team):
+        return "limit", (
+            f"The run was about to outgrow its {in_words(limit)} of memory: resume with more, or "
+            f"on more nodes. {_VALID}"
+        )
     names = [name for names in team.gather(conduct.signals) for name in names]
     if names:
         return "interrupted", f"The run was stopped by {names[0]}. {_VALID}"
     hint = " `prove` needs no set, and may give a verdict sooner." * conduct.verdicts
     return "limit", f"The time limit of {conduct.time_limit:g} s was reached. {_VALID}{hint}"
+
+
+def _memory_reached(team: Team) -> float | None:
+    return next(filter(None, team.gather(team.gauge.reached if team.gauge else None)), None)
 
 
 def _claim(conduct: Conduct, held: ExitStack) -> tuple[Path | None, bool]:
@@ -151,50 +190,81 @@ class _Driver:
     target: Path | None
     replaces: bool
     saved_at: float = field(default_factory=time.monotonic)
+    moved_to: Path | None = None
 
     def run(self) -> Ending:
-        history, stopped = self.job.run.history, False
-        earlier = len(history)
+        run, earlier = self.job.run, len(self.job.run.history)
+        run.team.gauge = gauge = Gauge(run.team.node_memory, run.team.node_size)
+        result, stopped = None, False
         try:
-            conclusion = self._sweep_on()
-            if self.job.conclusion and self.conduct.verdicts and not self.job.is_decided:
-                self.job.decide(self.conduct.proof_progress)
-            result = self._keep(self.job.conclusion or conclusion)
+            result = self._finish()
         except Stopped:
-            if len(self.job.run.cover):  # that a set is empty shows on any cells
+            pass  # its frames hold the sweep's memory until this block ends
+        except MemoryError:
+            if run.team.size > 1:
+                raise
+            gauge.reached = run.team.node_memory
+        if result is None:
+            if len(run.cover):  # that a set is empty shows on any cells
                 self.job.reopen()
-            stopped = self.job.conclusion is None
-            result = self._keep(
-                self.job.conclusion or _why_stopped(self.conduct, self.job.run.team), True
-            )
-        return Ending(result, stopped, len(history) - earlier)
+            # More time would not help a run that lacks memory.
+            stopped = self.job.conclusion is None and not _memory_reached(run.team)
+            conclusion = self.job.conclusion or _why_stopped(self.conduct, run.team)
+            run.team.release()
+            result = self._keep(conclusion, hasty=True)
+        return Ending(result, stopped, len(run.history) - earlier, self.moved_to)
+
+    def _finish(self) -> Result:
+        job, team = self.job, self.job.run.team
+        conclusion = self._sweep_on()
+        if job.conclusion and self.conduct.verdicts and not job.is_decided:
+            self._keep_if_due(job.conclusion)
+            job.decide(self.conduct.proof_progress)
+            if limit := _memory_reached(team):
+                _warn([f"the proof was cut short by the {in_words(limit)} of memory."], team)
+                team.gauge = None
+        return self._keep(job.conclusion or conclusion)
 
     def _sweep_on(self) -> Conclusion:
         job, conduct, run = self.job, self.conduct, self.job.run
-        checked = None
         while job.conclusion is None:
             made = len(run.history)
             if conduct.max_sweeps is not None and made >= conduct.max_sweeps:
                 return "limit", f"The limit of {conduct.max_sweeps} sweeps was reached. {_VALID}"
-            if run.cover.grid is not checked and (lack := job.shortage()):
+            if lack := job.shortage():
                 return "limit", f"The next sweep {lack}: resume on more nodes. {_VALID}"
-            checked = run.cover.grid
-            (due,) = run.team.total(time.monotonic() > self.saved_at + conduct.checkpoint_every)
-            if due and self.target:
-                self._keep(
-                    ("running", f"This is a checkpoint of a run that had not ended. {_VALID}")
-                )
+            self._keep_if_due(_RUNNING)
             job.advance()
             if conduct.progress is not None and len(run.history) > made:
                 conduct.progress(len(run.history), run.history[-1])
         return job.conclusion
 
+    def _keep_if_due(self, conclusion: Conclusion) -> None:
+        is_due = time.monotonic() > self.saved_at + self.conduct.checkpoint_every
+        if self.job.run.team.total(is_due)[0] and self.target:
+            self._keep(conclusion)
+
     def _keep(self, conclusion: Conclusion, hasty: bool = False) -> Result:
         result, team = checkpoint.result_of(self.job, conclusion, hasty), self.job.run.team
         if self.target:
-            checkpoint.save(
-                result, self.target, self.replaces, team, self.job.is_bulky(result.cells)
-            )
+            try:
+                self._save(result, self.target)
+            except SetcorrError as failure:
+                failure.result = result  # type: ignore[attr-defined]
+                raise
             self.replaces, self.saved_at = True, time.monotonic()
         team.gather(None)  # no rank leaves while another node is still at work
         return result
+
+    def _save(self, result: Result, target: Path) -> None:
+        team, is_bulky = self.job.run.team, self.job.is_bulky(result.cells)
+        try:
+            checkpoint.save(result, target, self.replaces, team, is_bulky)
+        except SetcorrError as failure:
+            # A checkpoint that cannot be written ends the run, and the last one stands.
+            if not (isinstance(failure, InputError) or self.job.conclusion):
+                raise
+            place = team.on_leader(partial(other_place, target, failure))
+            checkpoint.save(result, place, False, team, is_bulky)
+            self.target = self.moved_to = place
+            _warn([moved_notice(place, failure)], team)

@@ -3,9 +3,10 @@
 import time
 from dataclasses import dataclass
 
+from setcorr.parallel.gauge import Gauge
 from setcorr.parallel.team import Stopped
 from setcorr.sets.job.job import Job
-from setcorr.sets.job.memory import in_words, memory_of, shortage
+from setcorr.sets.job.memory import Density, in_words, memory_of, shortage_on, tiles_per_cell_of
 
 _TRIAL_SECONDS = 10.0
 _USUAL_SWEEPS = 10
@@ -49,9 +50,8 @@ def estimate(job: Job) -> Estimate:
     run, team = job.run, job.run.team
     final = run.cover.grid.final()
     sweeps = _try(job)
-    cover = run.cover
-    tiles_per_cell = len(cover) / (cover.shocks * cover.grid.size)
-    memory = memory_of(run.problem, final, tiles_per_cell)
+    cover, tiles_per_cell = run.cover, tiles_per_cell_of(run)
+    memory = memory_of(run.problem, final, tiles_per_cell, Density.of(run))
     found = Estimate(
         final.cells,
         cover.shocks * final.size,
@@ -59,7 +59,7 @@ def estimate(job: Job) -> Estimate:
         *memory,
         memory.on_node(team.node_size, team.size),
         team.node_memory,
-        shortage(run.problem, final, team, tiles_per_cell) is None,
+        shortage_on(run, final) is None,
         sum(team.gather(team.threads)),
         _seconds(job, sweeps) if sweeps else None,
     )
@@ -71,6 +71,7 @@ def _try(job: Job) -> dict[int, list[float]]:
     run, sweeps = job.run, dict[int, list[float]]()
     deadline = time.monotonic() + 6 * _TRIAL_SECONDS
     run.team.should_stop = lambda: time.monotonic() > deadline
+    run.team.gauge = Gauge(run.team.node_memory, run.team.node_size)
     try:
         while job.conclusion is None and not (run.history and job.shortage()):
             size, started = run.cover.grid.size, time.monotonic()

@@ -19,7 +19,7 @@ from setcorr.sets.cover.grid import Grid
 from setcorr.sets.cover.windows import grid_to_show, to_cells
 from setcorr.sets.job.decision import decided
 from setcorr.sets.job.diagnosis import explain_empty
-from setcorr.sets.job.memory import shortage
+from setcorr.sets.job.memory import shortage, shortage_on
 from setcorr.sets.job.next_grid import finer_grid
 from setcorr.sets.result.pieces import Boxes, pieces
 from setcorr.sets.result.summary import Summary, summarise
@@ -85,17 +85,15 @@ class Job:
         sweeps, grids = len(run.history), len(self.widths)
         try:
             self._advance()
-        except Stopped:
+            run.cover = run.cover.shared(run.team)
+        except (Stopped, MemoryError):
             (run.cover, run.plan), self.conclusion = before, None
             del run.history[sweeps:], self.widths[grids:]
             raise
-        run.cover = run.cover.shared(run.team)
 
     def shortage(self) -> str | None:
         """Why the next sweep would run out of memory, if it would."""
-        cover = self.run.cover
-        tiles_per_cell = len(cover) / (cover.shocks * cover.grid.size)
-        return shortage(self.run.problem, cover.grid, self.run.team, tiles_per_cell)
+        return shortage_on(self.run, self.run.cover.grid)
 
     def _advance(self) -> None:
         run = self.run
@@ -213,7 +211,7 @@ class Job:
             return made
         if hasty:
             deadline = time.monotonic() + tuning.HASTY_SECONDS
-            team.should_stop = lambda: time.monotonic() > deadline
+            team.should_stop, team.gauge = lambda: time.monotonic() > deadline, None
         cells = to_cells(run.cover, run.problem.tilted, team, grid_to_show(run.cover, hasty))
         if not hasty:
             team.total()

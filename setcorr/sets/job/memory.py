@@ -3,12 +3,16 @@
 import math
 from typing import NamedTuple
 
+from setcorr.parallel.gauge import PROGRAM_BYTES, USABLE
 from setcorr.parallel.team import Team
 from setcorr.sets.cover.grid import Grid
+from setcorr.sets.run import Run
+from setcorr.sets.sweeps.full import room_for_relations
 from setcorr.sets.sweeps.problem import Problem
+from setcorr.sets.tuning import WIDE
 
-_PROGRAM_BYTES = 250 * 2**20
-_USABLE = 0.9
+# Of a sweep's arrays and their temporaries, in units of the faces: on a node, and on each rank.
+_COPIES_ON_NODE, _COPIES_ON_RANK = 3, 6
 
 
 class Memory(NamedTuple):
@@ -22,32 +26,64 @@ class Memory(NamedTuple):
         return self.per_node + ranks_here * (self.per_rank + self.divided / ranks)
 
 
-def memory_of(problem: Problem, grid: Grid, tiles_per_cell: float = 1.0) -> Memory:
+class Density(NamedTuple):
+    """What a run has shown of its set. A wide one has far more faces, and longer relations."""
+
+    faces: int = 0
+    relations: float = 0.0  # numbers for each face of a tile
+
+    @classmethod
+    def of(cls, run: Run) -> "Density":
+        """Until a sweep has measured them, a wide set's are taken to fill their room."""
+        is_wide = len(run.cover) and run.standing.typical_width > WIDE
+        return cls(len(run.cover.directions), run.relations or (math.inf if is_wide else 0.0))
+
+
+_UNKNOWN = Density()
+
+
+def tiles_per_cell_of(run: Run) -> float:
+    return len(run.cover) / (run.cover.shocks * run.cover.grid.size)
+
+
+def memory_of(
+    problem: Problem, grid: Grid, tiles_per_cell: float = 1.0, seen: Density = _UNKNOWN
+) -> Memory:
     states, variables = len(grid.states), max(len(grid.variables), 1)
-    faces, sites = 2 * variables, max(len(tape.sites) for tape in problem.tapes)
+    faces, sites = max(2 * variables, seen.faces), max(len(tape.sites) for tape in problem.tapes)
     tile = 1 + 2 * max(tape.kept for tape in problem.tapes) + faces * (states + 2)
     view = 2 + states * (states + 2) + 2**states * (1 + 4 * states)
     relations = sites * view + faces * (sites * (states + 4) + 6 * states + 15)
     cells = problem.model.shock_count * grid.size
     tiles = cells * tiles_per_cell
+    if seen.relations:
+        room = room_for_relations(sites, states, faces, max(round(tiles), 1))
+        relations = max(relations, min(faces * seen.relations, room))
     # A float, since the count of an absurd grid may be too large for one.
     flags = math.prod(float(axis.cells) for axis in grid.variables)
     stored = flags / 8 + 8 * variables * (states + 2)
     return Memory(
-        8 * 3 * tile * tiles + cells * stored,
-        _PROGRAM_BYTES + 8 * (3 * cells + (6 * faces + 8) * tiles),
-        8 * relations * tiles * (len(problem.model.stages) == 1),
+        8 * _COPIES_ON_NODE * tile * tiles + cells * stored,
+        PROGRAM_BYTES + 8 * (3 * cells + (_COPIES_ON_RANK * faces + 8) * tiles),
+        8 * relations * tiles * problem.traits.endless,
     )
 
 
-def shortage(problem: Problem, grid: Grid, team: Team, tiles_per_cell: float) -> str | None:
+def shortage(
+    problem: Problem, grid: Grid, team: Team, tiles_per_cell: float, seen: Density = _UNKNOWN
+) -> str | None:
     """The end of a sentence on the memory that some node lacks, or None if the grid fits."""
-    needed = memory_of(problem, grid, tiles_per_cell).on_node(team.node_size, team.size)
+    needed = memory_of(problem, grid, tiles_per_cell, seen).on_node(team.node_size, team.size)
     sizes = team.gather((needed, team.node_memory))
     needed, available = max(sizes, key=lambda size: size[0] / size[1])
-    if needed <= _USABLE * available:
+    if needed <= USABLE * available:
         return None
     return f"needs about {in_words(needed)} of memory on a node that has {in_words(available)}"
+
+
+def shortage_on(run: Run, grid: Grid) -> str | None:
+    """As `shortage`, for a run's set on its own grid or a finer one."""
+    return shortage(run.problem, grid, run.team, tiles_per_cell_of(run), Density.of(run))
 
 
 def in_words(size: float) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from setcorr.sets.cover.grid import Grid, is_divisible
 from setcorr.sets.cover.measures import largest_tile_width, rounding
-from setcorr.sets.job.memory import shortage
+from setcorr.sets.job.memory import shortage_on
 from setcorr.sets.run import Run
 from setcorr.sets.schedule.finer_grids import refinement
 
@@ -21,7 +21,6 @@ def finer_grid(run: Run, widths: Sequence[float], target: float) -> Grid | str:
     finer = cover.grid.multiplied(*factors)
     if not all(is_divisible(axis) for axis in finer.states + finer.variables):
         return f"{short} floating point cannot cut the cells finer."
-    tiles_per_cell = len(cover) / (cover.shocks * cover.grid.size)
-    if lack := shortage(run.problem, finer, run.team, tiles_per_cell):
+    if lack := shortage_on(run, finer):
         return f"{short} the next grid {lack}."
     return finer

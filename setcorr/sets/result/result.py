@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from setcorr.differences import digest
 from setcorr.errors import ModelError, SetcorrWarning
+from setcorr.parallel.launcher import is_launched
 from setcorr.parallel.team import Team
 from setcorr.proofs.band import Band, stored_band
 from setcorr.sets.result.pieces import pieces
@@ -19,6 +21,7 @@ from setcorr.sets.result.summary import Summary, summarise
 from setcorr.sets.result.verdicts import SetVerdicts, read_decision, stored_decision, verdicts_at
 from setcorr.store.cells import Axis, Cells, CellSource, patches
 from setcorr.store.layout import Layout, shock_values
+from setcorr.store.once import write_once
 from setcorr.store.points import unknown_axis
 from setcorr.store.proofs import VERDICTS
 from setcorr.store.reader import Store
@@ -399,7 +402,7 @@ class Result:
         return np.concatenate(counts).reshape(self.source.shape)
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
-        """Write a store, whole or not at all. Under a launcher every rank calls, and one writes.
+        """Write a store, whole or not at all. Under a launcher any or all ranks may call.
 
         Args:
             path: a folder such as "growth.zarr", or a file that ends in ".zip".
@@ -413,17 +416,20 @@ class Result:
             >>> result.save("growth.zip")
         """
 
-        def write() -> None:
+        def write(stamp: str | None) -> None:
             parts = self.model, self.cells, self.record, self._summary.as_dict(), self.engine
-            write_set(
-                path,
-                *parts,
-                force,
-                stored_decision(self.decision),
-                stored_band(self.band),
-            )
+            proved = stored_decision(self.decision), stored_band(self.band)
+            write_set(path, *parts, force, *proved, stamp)
 
-        Team().on_leader(write)
+        write_once(path, self._mark if is_launched() else None, write)
+
+    @cached_property
+    def _mark(self) -> str:
+        """The same on all ranks that hold this result."""
+        if "_stored" in vars(self):
+            return digest(self._stored.store.attributes)
+        cells = self.cells
+        return digest(self.record, cells.bits, cells.lower, cells.upper, cells.slope)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The arrays of the store, in memory; `alive` takes a byte per cell.

@@ -47,6 +47,10 @@ class Relations:
         self._blocks: list[_Block] = []
         self._open: dict[int, _Block] = {}
 
+    @property
+    def numbers(self) -> int:
+        return sum(block.used for block in self._blocks)
+
     def stream(self, room: int) -> Stream:
         """Room for the next slab of this thread."""
         block = self._open.get(threading.get_ident())
@@ -65,7 +69,7 @@ class Relations:
             block.used += int(stream.used[0])
 
     def runs(self, cover: Cover, threads: int) -> list[_Run]:
-        total, runs = sum(block.used for block in self._blocks), []
+        total, runs = self.numbers, []
         length = max(total // (threads * tuning.RUNS_PER_THREAD), tuning.STREAM_WORTH_A_THREAD)
         for block in (block for block in self._blocks if block.searches):
             parts = max(round(block.used / length), 1) if threads > 1 else 1
@@ -77,7 +81,7 @@ class Relations:
 
     @property
     def is_worth_threads(self) -> bool:
-        return sum(block.used for block in self._blocks) >= 2 * tuning.STREAM_WORTH_A_THREAD
+        return self.numbers >= 2 * tuning.STREAM_WORTH_A_THREAD
 
 
 def reuse_relations(cover: Cover, relations: Relations, patience: Patience, team: Team) -> int:

@@ -40,6 +40,7 @@ class Swept(NamedTuple):
     cheap_sweeps: int = 0
     exhausted: int = 0  # searches that more effort would take further
     error: Floats = np.zeros((0, 0))  # by new tile and face: how much its bound may be too high
+    relations: int = 0  # the numbers that were kept for the cheap sweeps
 
 
 def slab_length(tiles: int) -> int:
@@ -61,6 +62,12 @@ def slabs_of(cover: Cover, shocks: Sequence[int], cost: float, longest: int) -> 
     ]
 
 
+def room_for_relations(sites: int, states: int, faces: int, tiles: int) -> int:
+    """The most numbers that a sweep of so many tiles keeps for one of them."""
+    least = (sites + 1) * faces * tuning.STREAM_PER_LOOK_UP * 2**states
+    return int(max(least, min(tuning.WHOLE_STREAM // tiles, tuning.STREAM_SPARE * least)))
+
+
 def contract_slab(
     problem: Problem,
     cover: Cover,
@@ -80,8 +87,7 @@ def contract_slab(
         np.zeros((tiles, faces)),
         np.full((tiles, faces), -1),
     )
-    least = (len(tape.sites) + 1) * faces * tuning.STREAM_PER_LOOK_UP * 2**cover.states
-    room = tiles * max(least, min(tuning.WHOLE_STREAM // len(cover), tuning.STREAM_SPARE * least))
+    room = tiles * room_for_relations(len(tape.sites), cover.states, faces, len(cover))
     stream = relations.stream(room) if relations else Stream(np.empty(room), np.zeros(1, np.int64))
     group = max(min(tuning.GROUP, tuning.BOXES_AT_ONCE // (faces * (effort.splits + 1)), tiles), 1)
     counts = contract(
@@ -120,12 +126,15 @@ def lower_faces(
 
     tests, exhausted = _totals([*team.deal(sweep_slab, slabs).values()], team)
     lower, upper, faces, error = (board.settle() for board in boards)
-    swept = replace(cover, lower=lower, upper=upper, faces=faces)
+    swept, (kept,) = (
+        replace(cover, lower=lower, upper=upper, faces=faces),
+        team.total(relations.numbers),
+    )
     cheap_sweeps = reuse_relations(swept, relations, patience, team)
     alive = np.flatnonzero(_keep_lower(cover, swept, team))
     if len(alive) < len(cover):
         swept, error = swept.take(alive, team), take_rows(error, alive, team)
-    return Swept(swept, alive, tests, cheap_sweeps, exhausted, error)
+    return Swept(swept, alive, tests, cheap_sweeps, exhausted, error, kept)
 
 
 def _totals(mine: Sequence[tuple[int, int]], team: Team) -> list[int]:

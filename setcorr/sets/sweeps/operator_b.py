@@ -48,6 +48,8 @@ def reshaped(
             choose = partial(with_more_directions, problem, cover, shocks, most, team.halt)
             directions = team.on_leader(lambda: team.watched(choose).directions)
             team.total()
+            growth = len(directions) / len(cover.directions)
+            team.require_room(3 * growth * cover.bytes * team.node_size)
             return cover.with_directions(directions[len(cover.directions) :: 2])
         case Refine(keep_slanted):
             cover = cover if keep_slanted else cover.with_faces(2 * cover.variables)

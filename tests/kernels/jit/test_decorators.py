@@ -15,12 +15,10 @@ def ratio(a, b):
 
 
 def test_a_kernel_is_cached_in_a_folder_of_its_own(empty_cache):
-    users_choice = numba.config.CACHE_DIR
     first, second = kernel(ratio), kernel(ratio)
-    assert users_choice == numba.config.CACHE_DIR
     assert first(1.0, 0.0) == second(1.0, 0.0) == math.inf
     assert (len(first.stats.cache_misses), len(second.stats.cache_hits)) == (1, 1)
-    assert len(list(empty_cache.glob("*/*/*.nbc"))) == 1
+    assert len(list(empty_cache.glob("*/*.nbc"))) == 1
 
 
 def test_only_an_allocating_helper_can_make_an_array():
