@@ -46,9 +46,10 @@ test-oldest: $(OLDEST)/installed
 	  $(OLDEST)/bin/python $(PYTEST) $(TESTS)
 
 # As root, with Debian's slurm-wlm and munge. Its network is its own, and has only the loopback.
+# Slurm resolves no name unless there is some address beside 127.0.0.1.
 test-slurm: $(VENV)/installed
-	unshare --net --uts sh -c 'ip link set lo up && hostname localhost && \
-	  $(BIN)/python -m pytest -v tests/parallel/under_slurm.py'
+	unshare --net --uts sh -c 'ip link set lo up && ip address add 127.0.0.2 dev lo && \
+	  hostname localhost && $(BIN)/python -m pytest -v tests/parallel/under_slurm.py'
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ import mmap
 import os
 import secrets
 import shutil
+import sys
 import tempfile
 from typing import Any
 
@@ -23,7 +24,7 @@ def shared_segment(world: World, size: int) -> Any:
     agreed = np.array([secrets.randbits(63), shutil.disk_usage(FOLDER).free], np.int64)
     world.wait(ranks.Ibcast(agreed))
     name, free = f"setcorr-{agreed[0]:x}", agreed[1]
-    if os.name == "nt":
+    if sys.platform == "win32":
         return mmap.mmap(-1, size, name)
     if free < size:  # a segment that outgrew its file system would end in a bus error
         raise SetcorrError(

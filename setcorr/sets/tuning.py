@@ -25,6 +25,8 @@ COARSE_SHARE = 0.2
 WIDE_WEIGHT = 4.0
 # On the last grid it may also test this many boxes a face, as a few plain sweeps would.
 PLAIN_TESTS = 4
+# The share of the work so far that the widest tiles may get at the end.
+WIDEST_SHARE = 0.1
 # About the least work of closing in, and the most that a first try may take.
 CLOSING_WORK, CLOSING_ALLOWED = 5e5, 4e7
 # Above this typical width a set is still on its way in from the bounds.

@@ -101,8 +101,8 @@ def assert_ends_as_a_plain_run(store, model, grid, **options):
 
 
 def test_a_job_that_runs_out_of_time_is_requeued_and_ends_in_the_same_bits(slurm, tmp_path):
-    # Slurm looks at its clocks every 30 s, and signals as much as a minute early.
-    limits, grid = ("--time=2", "--signal=USR1@60"), {"k1": 160, "k2": 160}
+    # Slurm looks at its clocks every 30 s, so the signal comes after 10 to 40 s.
+    limits, grid = ("--time=2", "--signal=USR1@80"), {"k1": 160, "k2": 160}
     given = {"GRID": "k1=160,k2=160", "OPTIONS": "--no-verdicts"}
     log, (job,) = slurm.submit("two_country.sh", tmp_path, *limits, **given)
     assert job["JobState"] == "COMPLETED" and int(job["Restarts"]) >= 1, log

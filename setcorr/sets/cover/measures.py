@@ -37,8 +37,14 @@ def volume(cover: Cover) -> float:
     return float(shares.sum()) / cover.shocks
 
 
+def tile_widths(cover: Cover) -> Floats:
+    """By tile, its largest relative width."""
+    widths = relative_width(*_shown_ranges(cover), cover.grid.shown)
+    return np.asarray(widths.max(axis=1, initial=0.0))
+
+
 def largest_tile_width(cover: Cover) -> float:
-    return float(relative_width(*_shown_ranges(cover), cover.grid.shown).max(initial=0.0))
+    return float(tile_widths(cover).max(initial=0.0))
 
 
 def typical_width(cover: Cover) -> float:

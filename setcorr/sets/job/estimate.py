@@ -1,12 +1,13 @@
 """What a run would take, judged from its first, coarse grids."""
 
+import math
 import time
 from dataclasses import dataclass
 
 from setcorr.parallel.gauge import Gauge
 from setcorr.parallel.team import Stopped
 from setcorr.sets.job.job import Job
-from setcorr.sets.job.memory import Density, in_words, memory_of, shortage_on, tiles_per_cell_of
+from setcorr.sets.job.memory import Density, in_words, memory_of, shortage, tiles_per_cell_of
 
 _TRIAL_SECONDS = 10.0
 _USUAL_SWEEPS = 10
@@ -51,7 +52,9 @@ def estimate(job: Job) -> Estimate:
     final = run.cover.grid.final()
     sweeps = _try(job)
     cover, tiles_per_cell = run.cover, tiles_per_cell_of(run)
-    memory = memory_of(run.problem, final, tiles_per_cell, Density.of(run))
+    # A sweep that outlasts the trial is one that fills all its room.
+    seen = Density.of(run) if sweeps else Density(relations=math.inf)
+    memory = memory_of(run.problem, final, tiles_per_cell, seen)
     found = Estimate(
         final.cells,
         cover.shocks * final.size,
@@ -59,7 +62,7 @@ def estimate(job: Job) -> Estimate:
         *memory,
         memory.on_node(team.node_size, team.size),
         team.node_memory,
-        shortage_on(run, final) is None,
+        shortage(run.problem, final, team, tiles_per_cell, seen) is None,
         sum(team.gather(team.threads)),
         _seconds(job, sweeps) if sweeps else None,
     )

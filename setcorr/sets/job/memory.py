@@ -9,7 +9,6 @@ from setcorr.sets.cover.grid import Grid
 from setcorr.sets.run import Run
 from setcorr.sets.sweeps.full import room_for_relations
 from setcorr.sets.sweeps.problem import Problem
-from setcorr.sets.tuning import WIDE
 
 # Of a sweep's arrays and their temporaries, in units of the faces: on a node, and on each rank.
 _COPIES_ON_NODE, _COPIES_ON_RANK = 3, 6
@@ -34,9 +33,7 @@ class Density(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "Density":
-        """Until a sweep has measured them, a wide set's are taken to fill their room."""
-        is_wide = len(run.cover) and run.standing.typical_width > WIDE
-        return cls(len(run.cover.directions), run.relations or (math.inf if is_wide else 0.0))
+        return cls(len(run.cover.directions), run.relations)
 
 
 _UNKNOWN = Density()

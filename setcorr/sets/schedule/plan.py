@@ -14,7 +14,7 @@ class SweepPlan:
     A checkpoint stores these fields by name, and one that lacks some resumes with their defaults.
     """
 
-    step: Literal["faces", "holes", "closing", "done"] = "faces"
+    step: Literal["faces", "holes", "closing", "widest", "done"] = "faces"
     stage: int = 0  # the group of shocks to sweep: with a finite horizon, a date from the last
     sweeps: int = 0  # made in this stage, on this grid
     last_gain: float = 0.0

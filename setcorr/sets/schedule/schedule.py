@@ -20,6 +20,7 @@ from setcorr.sets.schedule.steps import (
     Decision,
     FindHoles,
     LowerFaces,
+    NarrowWidest,
     Refine,
 )
 
@@ -128,13 +129,21 @@ def search_harder(run: Ledger) -> Decision | None:
     return Decision(harder) if run.affords(tests) else None
 
 
+def narrow_widest(run: Ledger) -> Decision | None:
+    """A few tiles set a result's width, and more splits than all can afford may narrow them."""
+    is_worth = run.now.is_final and run.traits.tilted and run.now.largest_width > NARROW
+    return Decision(replace(run.plan, step="widest")) if is_worth else None
+
+
 def move_on(run: Ledger) -> Decision:
     return Schedule(run.traits).after_stage(run.plan, run.now)
 
 
 REMEDIES = first_of(persist, split_more, look_ahead, find_holes)
 AFTER_FACES = first_of(close_in_when_due, repeat, add_directions, REMEDIES)
-AFTER_HOLES = first_of(repeat, slice_next, search_harder, close_in_before_more, move_on)
+AFTER_HOLES = first_of(
+    repeat, slice_next, search_harder, close_in_before_more, narrow_widest, move_on
+)
 
 
 @dataclass(frozen=True)
@@ -151,13 +160,18 @@ class Schedule:
         plan = replace(plan, tried_arbitrage=True)
         return Decision(plan, AddArbitrageFaces() if wanted else None)
 
-    def sweep(self, plan: SweepPlan, now: Standing) -> LowerFaces | FindHoles | CloseIn:
+    def sweep(
+        self, plan: SweepPlan, now: Standing
+    ) -> LowerFaces | FindHoles | NarrowWidest | CloseIn:
         """The sweep that the plan calls for."""
         traits = self.traits
         if plan.step == "closing":
             return CloseIn(
                 max(tuning.CLOSING_ALLOWED, plan.spent), now.typical_width <= tuning.WIDE
             )
+        if plan.step == "widest":
+            allowed = tuning.WIDEST_SHARE * max(plan.spent, tuning.TRIAL_SWEEP) / traits.stages
+            return NarrowWidest(allowed, plan.quick)
         if plan.step != "faces":
             factor = 1 if plan.along == ANY_UNKNOWN else tuning.SLICE_FACTOR
             return FindHoles(factor * tuning.HOLE_SPLITS[plan.hole_effort], plan.along, plan.quick)
@@ -174,7 +188,11 @@ class Schedule:
         )
 
     def after_sweep(
-        self, plan: SweepPlan, sweep: LowerFaces | FindHoles, now: Standing, made: Progress
+        self,
+        plan: SweepPlan,
+        sweep: LowerFaces | FindHoles | NarrowWidest,
+        now: Standing,
+        made: Progress,
     ) -> Decision:
         """What follows a sweep, which left the set as `now` describes it."""
         is_faces = isinstance(sweep, LowerFaces)
@@ -184,6 +202,8 @@ class Schedule:
         )
         if now.tiles == 0:
             return Decision(replace(plan, step="done"))
+        if isinstance(sweep, NarrowWidest):
+            return self.after_stage(plan, now)
         if not is_faces and plan.along == ANY_UNKNOWN:
             plan = replace(plan, unsettled=made.exhausted)
         strategy = AFTER_FACES if is_faces else AFTER_HOLES

@@ -28,6 +28,14 @@ class FindHoles:
 
 
 @dataclass(frozen=True)
+class NarrowWidest:
+    """Sweeps of the widest tiles alone, with the most splits."""
+
+    allowed: float  # work
+    quick: bool
+
+
+@dataclass(frozen=True)
 class CloseIn:
     """Many applications of B to the deviations from a policy."""
 

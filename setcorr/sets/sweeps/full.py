@@ -47,19 +47,32 @@ def slab_length(tiles: int) -> int:
     return max(min(tiles // tuning.FEW_SLABS, tuning.USUAL_SLAB), tiles // tuning.MANY_SLABS, 1)
 
 
-def slabs_of(cover: Cover, shocks: Sequence[int], cost: float, longest: int) -> list[Slab]:
-    """Equal runs of live tiles. `cost` is the microseconds that a tile is expected to take."""
-    spans = [cover.span(shock) for shock in shocks]
-    tiles = sum(last - first for first, last in spans)
+def slabs_of(
+    cover: Cover, shocks: Sequence[int], cost: float, longest: int, chosen: Integers | None = None
+) -> list[Slab]:
+    """Equal runs of the shocks' tiles, or of the chosen ones among them, which are in order.
+
+    `cost` is the microseconds that a tile is expected to take.
+    """
+    spans = [Slab(shock, *cover.span(shock)) for shock in shocks]
+    if chosen is not None:
+        spans = [run for span in spans for run in _runs(span, chosen)]
+    tiles = sum(last - first for _, first, last in spans)
     worth_a_call = 1 + int(tuning.WORK_WORTH_A_CALL / cost)
     length = min(max(slab_length(tiles), worth_a_call), longest)
     if 2 * length > tuning.SLAB_MULTIPLE:
         length = -(-length // tuning.SLAB_MULTIPLE) * tuning.SLAB_MULTIPLE
     return [
         Slab(shock, start, min(start + length, last))
-        for shock, (first, last) in zip(shocks, spans, strict=True)
+        for shock, first, last in spans
         for start in range(first, last, length)
     ]
+
+
+def _runs(span: Slab, chosen: Integers) -> list[Slab]:
+    own = chosen[slice(*np.searchsorted(chosen, span[1:]))]
+    runs = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1)
+    return [Slab(span.shock, int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
 
 
 def room_for_relations(sites: int, states: int, faces: int, tiles: int) -> int:
@@ -105,15 +118,15 @@ def lower_faces(
     effort: Effort,
     patience: Patience,
     team: Team,
+    chosen: Integers | None = None,
 ) -> Swept:
-    """A full sweep over the shocks' tiles, and then cheap sweeps with its relations."""
+    """A full sweep over the shocks' tiles or the chosen ones, and then cheap sweeps."""
     searches = len(cover.directions) * (effort.splits + 1)
     longest = max(
         min(tuning.LONGEST_SLAB, tuning.GROUPS_OF_BOXES * tuning.BOXES_AT_ONCE // searches), 1
     )
-    slabs = slabs_of(
-        cover, shocks, problem.test_cost * (1 + searches / tuning.SPLITS_PER_TEST), longest
-    )
+    cost = problem.test_cost * (1 + searches / tuning.SPLITS_PER_TEST)
+    slabs = slabs_of(cover, shocks, cost, longest, chosen)
     boards = [Board(team, team.copy(array)) for array in (cover.lower, cover.upper, cover.faces)]
     boards.append(Board(team, team.build(cover.faces.shape[:2], float, lambda _: 0.0)))
     relations = Relations(len(slabs), kept=patience.sweeps > 0)

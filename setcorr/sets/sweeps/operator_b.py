@@ -12,6 +12,7 @@ from setcorr.sets.schedule.steps import (
     Change,
     FindHoles,
     LowerFaces,
+    NarrowWidest,
     Refine,
 )
 from setcorr.sets.sweeps.arbitrage import arbitrage_directions
@@ -19,15 +20,22 @@ from setcorr.sets.sweeps.cheap import Patience
 from setcorr.sets.sweeps.directions import with_more_directions
 from setcorr.sets.sweeps.full import Swept, find_holes, lower_faces
 from setcorr.sets.sweeps.problem import Problem
+from setcorr.sets.sweeps.widest import narrow_widest
 
 
 def apply_b(
-    problem: Problem, cover: Cover, shocks: Sequence[int], sweep: LowerFaces | FindHoles, team: Team
+    problem: Problem,
+    cover: Cover,
+    shocks: Sequence[int],
+    sweep: LowerFaces | FindHoles | NarrowWidest,
+    team: Team,
 ) -> Swept:
     """A cover of V ∩ B(V) in the given shocks, and of V in the others."""
     problem = problem.quick() if sweep.quick else problem
     if isinstance(sweep, FindHoles):
         return find_holes(problem, cover, shocks, sweep.splits, sweep.along, team)
+    if isinstance(sweep, NarrowWidest):
+        return narrow_widest(problem, cover, shocks, sweep.allowed, team)
     effort = Effort(sweep.splits, sweep.tolerance, problem.tilted, sweep.probes)
     patience = Patience(sweep.cheap_sweeps, sweep.notable_fall)
     return lower_faces(problem, cover, shocks, effort, patience, team)

@@ -17,6 +17,7 @@ from setcorr.sets.schedule.steps import (
     AddDirections,
     CloseIn,
     LowerFaces,
+    NarrowWidest,
     Refine,
 )
 
@@ -316,3 +317,9 @@ def test_an_empty_set_ends_the_run_on_any_grid():
 def test_arbitrage_is_tried_once_when_the_set_is_narrow(changes, tried, change):
     schedule, plan, now, _ = situation(**changes)
     assert schedule.before_sweep(plan, now) == (replace(plan, tried_arbitrage=tried), change)
+
+
+@pytest.mark.parametrize(("changes", "does"), [({}, True), (COARSE, False), (UPRIGHT, False)])
+def test_a_last_grid_that_ends_wide_gives_its_widest_tiles_one_more_turn(changes, does):
+    steps = list(course(step="holes", largest_width=0.05, **changes))
+    assert [isinstance(step, NarrowWidest) for step in steps] == [False] + [True] * does
