@@ -112,15 +112,16 @@ def test_a_job_that_runs_out_of_time_is_requeued_and_ends_in_the_same_bits(slurm
 
 
 def test_each_task_of_an_array_requeues_itself_and_ends_in_the_same_bits(slurm, tmp_path):
-    given = {"GRID": "k=200000", "TIME_LIMIT": "5s", "OPTIONS": "--no-verdicts"}
+    name, grid = "two_country_liquidity", {"k1": 64, "k2": 64}
+    given = {"MODEL": name, "GRID": "k1=64,k2=64", "TIME_LIMIT": "6s", "OPTIONS": "--no-verdicts"}
     log, tasks = slurm.submit("sweep.sh", tmp_path, "--array=3-4%1", "--cpus-per-task=2", **given)
     assert [task["JobState"] for task in tasks] == ["COMPLETED"] * 2, log
     restarts = [int(task["Restarts"]) for task in tasks]
     assert min(restarts) >= 1 and sum(restarts) == log.count("Checkpoint saved")
     for beta in (0.98, 0.99):
-        model = setcorr.load_model("growth", {"beta": beta})
+        model = setcorr.load_model(name, {"beta": beta})
         store = tmp_path / f"results/beta_{beta}.zarr"
-        assert_ends_as_a_plain_run(store, model, {"k": 200_000}, verdicts=False)
+        assert_ends_as_a_plain_run(store, model, grid, verdicts=False)
 
 
 def test_a_job_that_makes_no_progress_is_given_up(slurm, tmp_path):
