@@ -24,6 +24,7 @@ _HOMES = {
     "continuations": "setcorr.analysis.paths.continuations",
     "cycles": "setcorr.analysis.cycles.census",
     "exchange_economy": "setcorr.economies.families.exchange",
+    "irf": "setcorr.analysis.steady.responses",
     "load_model": "setcorr.economies.catalogue",
     "moments": "setcorr.analysis.paths.moments",
     "negishi_map": "setcorr.analysis.negishi",
@@ -34,6 +35,8 @@ _HOMES = {
     "simulate": "setcorr.analysis.paths.simulation",
     "solve": "setcorr.sets.solve",
     "solve_policy": "setcorr.policy.solve",
+    "steady_state": "setcorr.analysis.steady.steady_state",
+    "sweep": "setcorr.analysis.parameters.sweep",
 }
 __all__ = sorted(_HOMES)
 

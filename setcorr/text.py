@@ -23,3 +23,10 @@ def rounded_up(width: float) -> str:
 def percent(share: float) -> str:
     """Rounded down, so that 100% means all."""
     return f"{rounded(100 * round(share, 12), 3, up=False):.3g}%"
+
+
+def columns(rows: list[list[str]], to_right: bool = False) -> str:
+    """A table of texts, each column as wide as it needs."""
+    sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pad = str.rjust if to_right else str.ljust
+    return "\n".join("  ".join(map(pad, row, sizes)).rstrip() for row in rows)

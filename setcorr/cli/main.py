@@ -4,6 +4,7 @@ import ast
 import importlib
 import os
 import pkgutil
+import signal
 import sys
 import time
 import warnings
@@ -23,7 +24,7 @@ from setcorr.parallel.world import started_world, world
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _SECONDS_TO_PRINT = 2
 # These start MPI at once, so that a failure on any rank ends them all.
-_SHARING = ("policy", "prove", "reproduce", "solve")
+_SHARING = ("policy", "prove", "reproduce", "solve", "sweep")
 _COMMANDS = Path(__file__).parent / "commands"
 
 
@@ -94,6 +95,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # The team's threads use the cores; a linear algebra library's would crowd them.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if is_launched() else ():
         os.environ.setdefault(variable, "1")
+    # A scheduler's warning may come just before the work or just after it, and must not kill.
+    if hasattr(signal, "SIGUSR1"):
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     sys.exit(run(arguments))
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Parsed = TypeVar("Parsed")
 # Only a comma before the next NAME= separates, so that `a=min(b,c)` stays whole.
-_SEPARATOR = re.compile(r",(?=\s*[^\W\d][\w()+']*\s*=)")
+_SEPARATOR = re.compile(r",(?=\s*[^\W\d][\w()+'.]*\s*=)")
 
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
@@ -144,19 +144,22 @@ def _split_names(
     return [name for name in names if name]
 
 
+# names: list[str]
+names_option = click.option(
+    "--names",
+    "--name",
+    "names",
+    multiple=True,
+    metavar="NAME,...",
+    callback=_split_names,
+    help="Give these, stored or not: variables, definitions, or next states as k(+1).",
+)
+
+
 def names_options(command: Any) -> Any:
     """names: list[str], and every: bool; `chosen_names` joins them."""
     every = "Give every variable, next state and definition."
-    command = click.option("--all", "every", is_flag=True, help=every)(command)
-    return click.option(
-        "--names",
-        "--name",
-        "names",
-        multiple=True,
-        metavar="NAME,...",
-        callback=_split_names,
-        help="Give these, stored or not: variables, definitions, or next states as k(+1).",
-    )(command)
+    return names_option(click.option("--all", "every", is_flag=True, help=every)(command))
 
 
 def chosen_names(result: "Result", names: list[str], every: bool) -> list[str] | None:

@@ -14,6 +14,7 @@ from typing import Any
 
 from setcorr.economies import families
 from setcorr.errors import ModelError, suggestion
+from setcorr.imports.files import SUFFIXES, imported, is_foreign
 from setcorr.model import limits
 from setcorr.model.compile.period import check_periods
 from setcorr.model.fields import (
@@ -44,9 +45,10 @@ def load_model(
     """Load a built-in model or a model file, with some parameters replaced.
 
     Args:
-        source: the path of a TOML file, or a name that `setcorr models` lists.
+        source: the path of a TOML file, of Dynare's .mod or of dolo's .yaml; or a name that
+            `setcorr models` lists.
         parameters: numbers or expressions, by name. A built-in family also takes its options here,
-            such as a number of periods.
+            such as a number of periods, and an imported file its macros and choices.
 
     Raises:
         ModelError: if there is no such model or parameter, or the model has a mistake.
@@ -103,7 +105,10 @@ def _load(source: str, found: Path | Builder, changes: Fields) -> Model:
             model, rest = _build(found, changes)
             model.is_provided = True
             return model.with_parameters(rest) if rest else model
-    fields = _Linker().read(found)
+    if is_foreign(found):  # its bounds and steady state follow the parameters
+        fields, changes = imported(found, changes).fields, {}
+    else:
+        fields = _Linker().read(found)
     with located(source):
         fields["parameters"] = replaced_parameters(fields["parameters"], changes)
         model = Model(**fields)
@@ -140,7 +145,7 @@ def _find(source: str, folder: Path) -> Path | Builder:
 
 
 def _model_files_in(folder: Path) -> list[Path]:
-    return sorted(folder.glob("*.toml")) if os.path.isdir(folder) else []
+    return sorted(p for p in folder.glob("*.*") if p.suffix in (".toml", *SUFFIXES))
 
 
 def _options(builder: Builder) -> dict[str, inspect.Parameter]:

@@ -28,8 +28,9 @@ TABLES = (
     "terminal",
     "grid",
     "policy",
+    "steady",
 )
-_RARE_TABLES = ("tree", "functions", "terminal", "policy")
+_RARE_TABLES = ("tree", "functions", "terminal", "policy", "steady")
 _LARGEST_INTEGER = 2**63 - 1
 
 

@@ -61,6 +61,7 @@ class Model:
         tree: each node's `successors` and `probabilities`, in place of a chain and a horizon.
         terminal: the conditions at the last date.
         policy: the model's own defaults for `solve_policy`.
+        steady: where `steady_state` starts, and what else it reports.
         **misspelt: any other name is an error, with a suggestion.
 
     Attributes:
@@ -116,6 +117,7 @@ class Model:
         tree: Mapping[str, Any] | None = None,
         terminal: Mapping[str, str] | None = None,
         policy: Mapping[str, Any] | None = None,
+        steady: Mapping[str, Any] | None = None,
         **misspelt: Any,
     ) -> None:
         given = {
@@ -135,6 +137,7 @@ class Model:
             "terminal": terminal,
             "grid": grid,
             "policy": policy,
+            "steady": steady,
         }
         self.fields = with_shock_files_read(plain_fields(given | misspelt), Path())
         self.name: str = self.fields["name"]
@@ -156,6 +159,8 @@ class Model:
             self.grid = self.checked_grid(self.fields["grid"])
         with located("[policy]"):
             require_known(self.fields.get("policy", {}), ("basis", "points", "guess"), "key")
+        with located("[steady]"):
+            require_known(self.fields.get("steady", {}), ("names", "start", "equations"), "key")
         if not self.doubt:
             check_periods(self, [0])
 
@@ -376,7 +381,7 @@ class Model:
             raise ModelError('there are no equations. Add [equations], with lines name = "a = b".')
         check_size(self.fields, max(map(len, self._events.successors)))
         written = self.fields["definitions"]
-        self.definitions = in_dependency_order("definitions", written, self.functions)
+        self.definitions = in_dependency_order("definitions", written, self.functions, self._kinds)
         self.conditions, self.terminal = self._parsed("equations"), self._parsed("terminal")
 
     def _parsed(self, table: str) -> dict[str, Condition]:
@@ -384,7 +389,7 @@ class Model:
         for key, text in self.fields.get(table, {}).items():
             with entry(table, key):
                 require_text(text, 'name = "a = b"')
-                conditions[key] = parse_condition(text, self.functions)
+                conditions[key] = parse_condition(text, self.functions, self._kinds)
         return conditions
 
     def _classify_names(self) -> None:

@@ -22,8 +22,8 @@ def readings_of(model: Model, name: str) -> list[Reading]:
     if not isinstance(name, str):
         raise InputError(f'{name!r:.60} is not a name. Give text, such as "c" or "k(+1)".')
     try:
-        expression = parse_expression(name, model.functions)
         known = [*model.bounds, *model.definitions, *model.shocks, *model.constants]
+        expression = parse_expression(name, model.functions, known)
         for used in names_in(expression):
             if used.name not in known:
                 hint = suggestion(used.name, [*model.states, *every_name(model)])

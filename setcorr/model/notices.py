@@ -18,7 +18,16 @@ from setcorr.model.language.usage import combined
 from setcorr.model.model import Model
 
 _MOST_NAMED = 6
-_TABLES_OF_CONSTANTS = ("parameters", "shocks", "tree", "states", "variables", "grid", "policy")
+_TABLES_OF_CONSTANTS = (
+    "parameters",
+    "shocks",
+    "tree",
+    "states",
+    "variables",
+    "grid",
+    "policy",
+    "steady",
+)
 
 
 def notices(model: Model) -> list[str]:

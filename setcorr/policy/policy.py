@@ -1,6 +1,7 @@
 """One equilibrium as a function of the states, with the record of how it was found."""
 
 import dataclasses
+import html
 import itertools
 import os
 from collections.abc import Mapping, Sequence
@@ -323,6 +324,9 @@ class Policy:
                 f"and {errors.unsolved:.1%} have no solution."
             )
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
 
     def __repr__(self) -> str:
         axes = self.samples.basis.axes

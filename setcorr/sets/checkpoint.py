@@ -28,7 +28,7 @@ from setcorr.store.record import EngineState, Record
 from setcorr.store.sets import commit_set, declare_cells, declare_engine, write_cells, write_engine
 
 # These fields of a model do not bear on its set; its grid is compared as a setting.
-_LABELS = ("name", "description", "grid", "policy")
+_LABELS = ("name", "description", "grid", "policy", "steady")
 
 
 def result_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Result:

@@ -1,6 +1,6 @@
 """Drawing on matplotlib axes: sets that stay visible however thin, and text that stays text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,11 @@ _MOST_LABEL = 70
 
 
 def view_of(shapes: Sequence[Values], section: Section) -> Values:
-    """The corners (low or high, x or y) of the area to show: states whole, variables as needed."""
+    """The corners (low or high, x or y) of the area to show: as much as the set needs."""
     view = np.array([[section.x.lower, section.y.lower], [section.x.upper, section.y.upper]])
     view = np.nan_to_num(view, neginf=0.0, posinf=1.0)  # a definition has no declared bounds
     for side in range(2):
-        if shapes and (section.x, section.y)[side] in section.variables:
+        if shapes and (section.x, section.y)[side] is not section.shock_axis:
             low = min(corners[..., side].min() for corners in shapes)
             high = max(corners[..., side].max() for corners in shapes)
             margin = max(1e-9 * max(-low, high, view[1, side] - view[0, side]) - (high - low), 0)
@@ -111,16 +111,33 @@ def set_title(ax: Axes, name: str, *details: str) -> None:
     ax.set_title(text, fontsize="medium", wrap=False, **LITERAL)
 
 
+def shock_labels(values: Mapping[str, Values], shocks: list[int]) -> list[str]:
+    if not 0 < len(values) <= 2:
+        return [f"shock {shock}" for shock in shocks]
+    return [
+        f"shock {shock}: " + ", ".join(f"{name} = {v[shock]:.4g}" for name, v in values.items())
+        for shock in shocks
+    ]
+
+
 def say_inside(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="0.35")
 
 
-def add_legend(ax: Axes, entries: Sequence[Entry]) -> None:
+def add_legend(ax: Axes, entries: Sequence[Entry], is_below: bool = False) -> None:
     """In a free corner; below the axes if there is none, or if it is long."""
     if not entries:
         return
-    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2}
-    inside: dict[str, Any] = {"loc": _free_corner(ax), "edgecolor": "none", "framealpha": 0.85}
+    below: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, -0.14),
+        "ncols": 2 + 2 * is_below,
+    }
+    inside: dict[str, Any] = {
+        "loc": None if is_below else _free_corner(ax),
+        "edgecolor": "none",
+        "framealpha": 0.85,
+    }
     handles = [handle for handle, _ in entries]
     # Labels are set afterwards: matplotlib would drop one that starts with `_`, or parse a `$`.
     place = below | {"frameon": False} if len(entries) > 5 or not inside["loc"] else inside

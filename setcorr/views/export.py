@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,20 +17,23 @@ from setcorr.store.cells import Axis, patches
 from setcorr.store.plain import plain
 from setcorr.views.files import check_file, replacing
 
+if TYPE_CHECKING:
+    from setcorr.policy.policy import Policy
+
 FORMATS = (".csv", ".mat")
 Table = dict[str, NDArray[Any]]
 
 
 def export(
-    result: Result,
+    result: "Result | Policy",
     path: str | os.PathLike[str],
     force: bool = False,
     names: str | Sequence[str] | None = None,
 ) -> int:
-    """Write one row per piece and state cell.
+    """Write one row per piece and state cell; or for a policy, per point of an even lattice.
 
     Args:
-        result: the set.
+        result: the set, or the policy.
         path: a file that ends in .csv, or in .mat for MATLAB.
         force: replace it if it exists.
         names: as in `Result.at`. By default the stored variables, and the other unknowns too if
@@ -49,6 +52,13 @@ def export(
         100
     """
     write = _write_csv if check_file(path, FORMATS, force) == ".csv" else _write_mat
+    if not isinstance(result, Result):
+        from setcorr.model.names import listed_names
+        from setcorr.views.policies import export_policy
+
+        return export_policy(
+            result, path, write is _write_csv, listed_names(names) if names else []
+        )
     listing = _listing(result, names)
     with replacing(path) as draft:
         return write(result, listing, draft)

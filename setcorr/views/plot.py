@@ -1,4 +1,4 @@
-"""Figures of a set."""
+"""Figures of a set; and the way to those of a policy, of responses and of a sweep."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, get_args
@@ -12,16 +12,17 @@ from setcorr.views.artists import Entry
 from setcorr.views.overlays import draw_overlay
 from setcorr.views.section import MOST_SHOCKS, Section, choose_section
 from setcorr.views.shapes import polygons
+from setcorr.views.style import FIGURE_SIZE, Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Kind = Literal["set", "width", "pieces", "verdict", "convergence"]
-FIGURE_SIZE = (6.0, 4.2)
+__all__ = ["FIGURE_SIZE", "Kind", "drawn", "plot"]
 
 
 def plot(
-    result: Result,
+    result: Any,
     x: str | None = None,
     y: str | None = None,
     *,
@@ -32,11 +33,18 @@ def plot(
     overlays: Any = (),
     labels: Sequence[str | None] = (),
     ax: "Axes | None" = None,
-) -> "Axes":
+    title: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    xlim: Sequence[float] | None = None,
+    ylim: Sequence[float] | None = None,
+    size: Sequence[float] | None = None,
+) -> Any:
     """Draw a set and its proved inside, a map of its width, pieces or verdict, or its progress.
 
     Args:
-        result: the set.
+        result: the set. A policy takes `x`, `y`, `shock` and `at`; the results of `irf` and of
+            `sweep` take `y`.
         x: a state, variable, definition, next state such as "k(+1)", or "shock". By default the
             first state.
         y: likewise. By default the first stored variable; for a map, the second state.
@@ -49,27 +57,51 @@ def plot(
             cycle (a mapping of names to arrays).
         labels: the overlays' names in the legend.
         ax: where to draw; by default a new pyplot figure.
+        title: in place of ours; "" leaves it out. Like the labels, it may hold TeX between `$`.
+        xlabel: likewise.
+        ylabel: likewise.
+        xlim: the two ends of the range across. By default the axes fit the set.
+        ylim: likewise.
+        size: a new figure's width and height, in inches.
 
     Returns:
-        The matplotlib axes.
+        The matplotlib axes; for all the responses of an `irf`, an array of them.
 
     Raises:
-        InputError: if `result` is no set, a name, shock or kind is unknown, or an overlay does not
-            fit the plot.
+        InputError: if `result` is none of these, a name, shock or kind is unknown, or an overlay
+            does not fit the plot.
 
     Examples:
         >>> ax = setcorr.plot(result, shock=0, overlays=[path])
         >>> ax.get_xlabel(), ax.get_ylabel()
         ('k', 'm')
     """
+    style = Style(title, xlabel, ylabel, xlim, ylim, size)
+    return drawn(result, style, x, y, kind, shock, at or {}, project, overlays, labels, ax)
+
+
+def drawn(
+    result: Any,
+    style: Style,
+    x: str | None,
+    y: str | None,
+    kind: Kind,
+    shock: int | Sequence[int] | None,
+    at: Mapping[str, float],
+    project: bool,
+    overlays: Any,
+    labels: Sequence[str | None],
+    ax: "Axes | None" = None,
+) -> Any:
+    """As `plot`."""
     overlays = list(overlays) if isinstance(overlays, list | tuple) else [overlays]
     labels = [labels] if isinstance(labels, str) else list(labels)
-    _check(result, kind, overlays, labels)
-    section = choose_section(result, x, y, shock, at or {}, project, states_only=kind != "set")
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
+    if not isinstance(result, Result):
+        return _draw_other(result, style, x, y, shock, at, ax, kind != "set" or bool(overlays))
+    _check(kind, overlays, labels)
+    section = choose_section(result, x, y, shock, at, project, states_only=kind != "set")
+    ax = style.panels()[0] if ax is None else ax
+    assert ax is not None
     name = result.name
     if kind == "convergence":
         entries = maps.draw_convergence(ax, result.record.history)
@@ -83,16 +115,39 @@ def plot(
         label = labels[number] if number < len(labels) else None
         entries.append(draw_overlay(ax, section, thing, number, label))
     ax.autoscale_view()
-    artists.add_legend(ax, entries)
+    artists.add_legend(style.apply(ax), entries)
     return ax
 
 
-def _check(result: Result, kind: str, overlays: list[Any], labels: Sequence[str | None]) -> None:
-    if not isinstance(result, Result):
+def _draw_other(
+    thing: Any,
+    style: Style,
+    x: str | None,
+    y: str | None,
+    shock: int | Sequence[int] | None,
+    at: Mapping[str, float],
+    ax: "Axes | None",
+    wants_set: bool,
+) -> Any:
+    from setcorr.views import charts, policies
+
+    if wants_set or not isinstance(
+        thing, policies.Policy | charts.Responses | charts.ParameterSweep
+    ):
         raise InputError(
-            f"plot takes a set, not a {type(result).__name__}. Give the result of `solve` or "
+            f"this plot takes a set, not a {type(thing).__name__}. Give the result of `solve` or "
             "`open`; a policy or a path goes in `overlays`."
         )
+    if isinstance(thing, charts.Responses):
+        return charts.draw_responses(thing, y, ax, style)
+    if isinstance(thing, charts.ParameterSweep):
+        return charts.draw_sweep(thing, y, ax, style)
+    own = style.panels()[0] if ax is None else ax
+    policies.draw_policy(own, thing, x, y, shock, at)
+    return style.apply(own)
+
+
+def _check(kind: str, overlays: list[Any], labels: Sequence[str | None]) -> None:
     if kind not in get_args(Kind):
         raise InputError(f"there is no plot of kind '{kind}'. {suggestion(kind, get_args(Kind))}")
     if overlays and kind != "set":
@@ -103,7 +158,9 @@ def _check(result: Result, kind: str, overlays: list[Any], labels: Sequence[str 
 
 def _draw_section(ax: "Axes", result: Result, section: Section, kind: Kind) -> list[Entry]:
     if kind == "width":
-        return maps.draw_widths(ax, section, result.floors, _shock_labels(result, section.shocks))
+        return maps.draw_widths(
+            ax, section, result.floors, artists.shock_labels(result.shock_values, section.shocks)
+        )
     if kind == "verdict":
         return verdicts.draw_verdicts(ax, result, section)
     if kind == "pieces":
@@ -124,7 +181,9 @@ def _draw_section(ax: "Axes", result: Result, section: Section, kind: Kind) -> l
         artists.say_inside(ax, nothing)
     if section.by_shock or result.shock_count == 1 or result.is_empty:
         return inner
-    entries = list(zip(handles, _shock_labels(result, section.shocks), strict=True))
+    entries = list(
+        zip(handles, artists.shock_labels(result.shock_values, section.shocks), strict=True)
+    )
     return entries[:: -(-len(entries) // MOST_SHOCKS)] + inner
 
 
@@ -136,16 +195,6 @@ def _colours(section: Section, count: int) -> list[Any]:
     from matplotlib import colormaps
 
     return list(colormaps["viridis"](np.linspace(0, 0.85, count)))
-
-
-def _shock_labels(result: Result, shocks: list[int]) -> list[str]:
-    values = result.shock_values
-    if not 0 < len(values) <= 2:
-        return [f"shock {shock}" for shock in shocks]
-    return [
-        f"shock {shock}: " + ", ".join(f"{name} = {v[shock]:.4g}" for name, v in values.items())
-        for shock in shocks
-    ]
 
 
 def _which_shocks(section: Section, kind: Kind) -> str:

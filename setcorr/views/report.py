@@ -1,6 +1,7 @@
 """One self-contained HTML page: the model, the verdict, and an explorer of the set."""
 
 import base64
+import io
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,7 +10,7 @@ from html import escape
 from importlib.resources import files
 from itertools import product
 from string import Template
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,15 +22,19 @@ from setcorr.store.proofs import VERDICTS
 from setcorr.views.coarse import Listing, list_cells, list_pieces
 from setcorr.views.files import check_file, replacing
 
+if TYPE_CHECKING:
+    from setcorr.policy.policy import Policy
+
 MOST_BYTES = 4_000_000  # of boxes in a page, which must stay light enough to mail and to redraw
 _MOST_ROWS, _LONGEST, _INNER_POINTS = 500, 2000, 150
+_MOST_FIGURES = 24
 
 
-def report(result: Result, path: str | os.PathLike[str], force: bool = False) -> None:
+def report(result: "Result | Policy", path: str | os.PathLike[str], force: bool = False) -> None:
     """Write one HTML page that needs no network: the summary, the model, and an explorer.
 
     Args:
-        result: the set.
+        result: the set; or a policy, whose page has a figure of each name.
         path: a file that ends in .html or .htm.
         force: replace it if it exists.
 
@@ -42,7 +47,7 @@ def report(result: Result, path: str | os.PathLike[str], force: bool = False) ->
         >>> report(result, "growth.html")
     """
     check_file(path, (".html", ".htm"), force)
-    page = render(result)
+    page = render(result) if isinstance(result, Result) else _render_policy(result)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
@@ -76,6 +81,28 @@ def render(result: Result) -> str:
         model=_model_tables(fields),
         settings=_table(result.record.settings.items()),
         history=_table(sweeps, heads),
+        version=escape(setcorr.__version__),
+    )
+
+
+def _render_policy(policy: "Policy") -> str:
+    from setcorr.views.policies import draw_policy, single_names
+    from setcorr.views.style import Style
+
+    figures = []
+    for name in single_names(policy)[:_MOST_FIGURES]:
+        (ax,), picture = Style(size=(4.6, 3.3), is_detached=True).panels(), io.BytesIO()
+        draw_policy(ax, policy, None, name, None, {})
+        ax.figure.savefig(picture, format="svg")
+        data = base64.b64encode(picture.getvalue()).decode("ascii")
+        figures.append(f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{data}">')
+    return Template(_asset("policy.html")).substitute(
+        style=_asset("report.css"),
+        name=escape(policy.model.name),
+        description=escape(policy.model.description),
+        summary=escape(str(policy)),
+        figures="\n".join(figures),
+        model=_model_tables(policy.model.fields),
         version=escape(setcorr.__version__),
     )
 

@@ -17,7 +17,7 @@ from setcorr.store.proofs import VERDICTS
 from setcorr.views.artists import LITERAL, Entry, label_axes
 from setcorr.views.section import Section
 
-_SHADES = "#bbbbbb", "#ffffff", "#56B4E9", "#009E73", "#E69F00", "#CC79A7"
+SHADES = "#bbbbbb", "#ffffff", "#56B4E9", "#009E73", "#E69F00", "#CC79A7"
 _MIXED = len(VERDICTS)
 _OPACITY, _MOST_CELLS = 0.65, 40_000
 
@@ -47,7 +47,7 @@ def draw_verdicts(ax: Axes, result: Result, section: Section) -> list[Entry]:
     least, most = np.full((2, section.x.cells, 1 if single else section.y.cells), np.nan)
     np.fmin.at(least, (index[across], index[up] * (not single)), codes)
     np.fmax.at(most, (index[across], index[up] * (not single)), codes)
-    grid, shades = np.where(least < most, _MIXED, least), [*_SHADES, "#555555"]
+    grid, shades = np.where(least < most, _MIXED, least), [*SHADES, "#555555"]
     edges = section.x.edges, [0, 1] if single else section.y.edges
     colours = ListedColormap(shades)
     ax.pcolormesh(*edges, grid.T, rasterized=True, cmap=colours, vmin=-0.5, vmax=_MIXED + 0.5)

@@ -7,7 +7,7 @@ import click
 
 from setcorr.cli.options import force_option, json_option, output_option, set_option
 from setcorr.cli.output import note, print_json, say
-from setcorr.errors import InputError
+from setcorr.cli.sources import model_or_store
 from setcorr.parallel.launcher import speaks
 
 
@@ -40,16 +40,11 @@ def command(
     from setcorr.views.files import check_file
 
     checked_period(period)
-    path, output = Path(source).expanduser(), output if speaks() else None
+    output = output if speaks() else None
     if output:
         check_file(output, [".csv"], force)
-    is_store = (path / "zarr.json").exists() or path.suffix.lower() in (".zarr", ".zip")
-    if is_store and parameters:
-        raise InputError(
-            "a store's parameters are fixed. Give the model, to change them with --set."
-        )
-    solved = setcorr.open(path) if is_store else None
-    model = solved.model if solved else setcorr.load_model(source, parameters)
+    given = model_or_store(source, parameters)
+    solved, model = (None, given) if isinstance(given, setcorr.Model) else (given, given.model)
     cause, data, texts = obstacle(model), dict[str, Any](), []
     if not cause or output or model.horizon is not None:
         found = cycles(model, period, max_boxes=max_boxes)

@@ -1,14 +1,16 @@
 """`setcorr plot`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from setcorr.cli.figures import figure_options
 from setcorr.cli.options import force_option, number, output_option, reading, store_argument
 from setcorr.cli.output import note
 
-_FORMATS = (".png", ".pdf", ".svg")
+if TYPE_CHECKING:
+    from setcorr.views.style import Style
 
 
 @click.command("plot")
@@ -39,46 +41,37 @@ _FORMATS = (".png", ".pdf", ".svg")
     type=click.Path(path_type=Path),
     help="Draw a second store, a policy's store, or a path in a CSV file. Repeatable.",
 )
-@click.option("--title", help="Replace the title; '' leaves it out.")
-@click.option("--dpi", type=click.IntRange(20, 2400), default=200, help="Pixels per inch.")
 @force_option
+@figure_options
 def command(
     store: Path,
     output: Path | None,
     overlays: tuple[Path, ...],
-    title: str | None,
+    style: "Style",
     dpi: int,
     force: bool,
     **view: Any,
 ) -> None:
-    """Draw a set, its width, its pieces, its verdicts or its convergence."""
-    from setcorr.sets.result.result import Result
+    """Draw a set, its width, its pieces, its verdicts or its convergence; or a policy."""
+    from setcorr.analysis.stores import open_solution
     from setcorr.store.reader import retrying
-    from setcorr.views.files import beside, check_file, replacing
+    from setcorr.views.files import beside, check_file
+    from setcorr.views.style import FORMATS, save_figure
 
     output = output or beside(store, ".png")
-    suffix = check_file(output, _FORMATS, force)
+    check_file(output, FORMATS, force)
 
     def draw() -> Any:
-        result = Result.open(store)
-        from matplotlib.figure import Figure
+        result = open_solution(store)
+        from setcorr.views.plot import drawn
 
-        from setcorr.views.plot import FIGURE_SIZE, plot
-
-        ax = Figure(figsize=FIGURE_SIZE, layout="constrained").subplots()
-        names = [axis.name for axis in (*result.states, *result.variables)]
+        axes = (*getattr(result, "states", ()), *getattr(result, "variables", ()))
+        names = [axis.name for axis in axes]
         names += [view[side] for side in "xy" if view[side] not in (None, "shock", *names)]
         things, labels = [_overlay(path, names) for path in overlays], [p.stem for p in overlays]
-        return plot(result, overlays=things, labels=labels, ax=ax, **view)
+        return drawn(result, style, overlays=things, labels=labels, **view)
 
-    ax = retrying(draw)
-    if title is not None:
-        ax.title.set_text(title)
-    from matplotlib import rc_context
-
-    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
-    with replacing(output) as draft, rc_context({"pdf.fonttype": 42}):
-        ax.figure.savefig(draft, format=suffix[1:], dpi=dpi)
+    save_figure(retrying(draw).figure, output, force, dpi)
     note(f"Wrote {output}.")
 
 

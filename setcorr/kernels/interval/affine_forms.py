@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from setcorr.kernels.interval.normal import density_bounds, normal_bounds
 from setcorr.kernels.interval.operations import LANES, SPARE_ROWS, fill, narrow
 from setcorr.kernels.interval.outward import (
     EPS,
@@ -23,7 +24,7 @@ from setcorr.kernels.interval.outward import (
     radius_about,
 )
 from setcorr.kernels.interval.tape_ranges import exponent_of, forward
-from setcorr.kernels.jit.decorators import allocating, inline, lanewise
+from setcorr.kernels.jit.decorators import allocating, inline, lanewise, scalar
 from setcorr.model.compile.tape import (
     ABS,
     ADD,
@@ -37,6 +38,7 @@ from setcorr.model.compile.tape import (
     MAX,
     MIN,
     MULTIPLY,
+    NORMAL,
     POWER,
     SUBTRACT,
     Floats,
@@ -111,6 +113,24 @@ def _kink_rule(
             _set_rule(rule, lane, weight, 1.0 - weight, half, half)
         else:
             _set_rule(rule, lane, 1.0 - weight, weight, -half, half)
+
+
+@scalar
+def _normal_rule(lo: Floats, hi: Floats, rule: Floats, a: int, lanes: int) -> None:
+    """By Taylor's theorem, as the second derivative is -x times the density; or else [0, 1]."""
+    for lane in range(lanes):
+        first, last = lo[a, lane], hi[a, lane]
+        mid = middle(first, last)
+        radius = radius_about(mid, first, last)
+        (least, most), (slope, steepest) = normal_bounds(mid), density_bounds(mid)
+        nearest, farthest = greater(greater(first, -last), 0.0), greater(-first, last)
+        bend = lesser(farthest * density_bounds(nearest)[1], 0.25)
+        slack = (most - least) + (steepest - slope) * radius + 0.5 * bend * radius * radius
+        slack = padded(slack, slack + least + slope * abs(mid), 8)
+        if slack < 0.5:
+            _set_rule(rule, lane, slope, 0.0, least - slope * mid, slack)
+        else:
+            _set_rule(rule, lane, 0.0, 0.0, 0.5, 0.5)
 
 
 @lanewise
@@ -253,6 +273,8 @@ def linearise(tape: Tape, work: Lanes, lanes: int) -> None:
             _product_rule(lo, hi, rule, a, b, lanes)
         elif operation in (MIN, MAX):
             _kink_rule(lo, hi, rule, operation, code[node, 3], lanes)
+        elif operation == NORMAL:
+            _normal_rule(lo, hi, rule, a, lanes)
         else:
             _curve_rule(lo, hi, rule, code, node, lanes)
         _apply_rule(tape, work, node, a, b if operation < INVERT else a, lanes)

@@ -6,6 +6,7 @@ A lane whose lower end passes its upper end is empty; what it holds after that m
 import math
 
 from setcorr.kernels.interval.elementary import exp_bounds, log_bounds, power_bounds
+from setcorr.kernels.interval.normal import normal_bounds
 from setcorr.kernels.interval.outward import (
     EPS,
     INF,
@@ -16,7 +17,7 @@ from setcorr.kernels.interval.outward import (
     greater,
     lesser,
 )
-from setcorr.kernels.jit.decorators import inline, lanewise
+from setcorr.kernels.jit.decorators import inline, lanewise, scalar
 from setcorr.model.compile.tape import Floats
 
 LANES = 64
@@ -138,6 +139,13 @@ def exp(lo: Floats, hi: Floats, to: int, a: int, lanes: int) -> None:
     for lane in range(lanes):
         lower, upper = exp_bounds(lo[a, lane], 0.0)[0], exp_bounds(hi[a, lane], 0.0)[1]
         narrow(lo, hi, to, lane, lower, upper)
+
+
+@scalar
+def normal(lo: Floats, hi: Floats, to: int, a: int, lanes: int) -> None:
+    """The normal distribution function, which rises. Each end is enclosed."""
+    for lane in range(lanes):
+        narrow(lo, hi, to, lane, normal_bounds(lo[a, lane])[0], normal_bounds(hi[a, lane])[1])
 
 
 @lanewise

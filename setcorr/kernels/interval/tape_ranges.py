@@ -16,6 +16,7 @@ from setcorr.kernels.interval.operations import (
     minimum,
     minimum_operand,
     multiply,
+    normal,
     odd_power,
     one_row,
     power,
@@ -36,6 +37,7 @@ from setcorr.model.compile.tape import (
     MAX,
     MIN,
     MULTIPLY,
+    NORMAL,
     POWER,
     SUBTRACT,
     ZERO,
@@ -74,6 +76,8 @@ def forward(lo: Floats, hi: Floats, operation: int, to: int, a: int, b: int, lan
         log(lo, hi, to, a, lanes)
     elif operation == ABS:
         absolute(lo, hi, to, a, lanes)
+    elif operation == NORMAL:
+        normal(lo, hi, to, a, lanes)
     elif operation >= POWER:
         exponent, uncertainty = exponent_of(lo, hi, b)
         if operation == POWER:
@@ -114,7 +118,7 @@ def _backward_unary(
         exp(lo, hi, a, node, lanes)
     elif operation == ABS:
         either_sign(lo, hi, a, node, lanes)
-    else:
+    elif operation >= POWER:  # the normal function's operand is left to the linear relaxation
         exponent, uncertainty = exponent_of(lo, hi, b)
         exponent, uncertainty = reciprocal_exponent(exponent, uncertainty)
         if operation == POWER:

@@ -3,7 +3,18 @@
 import math
 
 from setcorr.kernels.jit.decorators import inline
-from setcorr.model.compile.tape import ABS, ADD, EXP, INVERT, LOG, MIN, MULTIPLY, POWER, SUBTRACT
+from setcorr.model.compile.tape import (
+    ABS,
+    ADD,
+    EXP,
+    INVERT,
+    LOG,
+    MIN,
+    MULTIPLY,
+    NORMAL,
+    POWER,
+    SUBTRACT,
+)
 
 
 @inline
@@ -25,6 +36,9 @@ def operate(operation: int, x: float, y: float) -> tuple[float, float, float]:
         return result, result, 0.0
     if operation == LOG:
         return math.log(x), 1 / x, 0.0
+    if operation == NORMAL:
+        density = math.exp(-0.5 * x * x) / math.sqrt(2 * math.pi)
+        return 0.5 * math.erfc(-x / math.sqrt(2.0)), density, 0.0
     if operation == ABS:
         return abs(x), math.copysign(1.0, x), 0.0
     if math.isnan(x) or math.isnan(y):

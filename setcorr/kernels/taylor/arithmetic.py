@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from setcorr.kernels.interval.elementary import exp_bounds, log_bounds, power_bounds
+from setcorr.kernels.interval.normal import density_bounds, normal_bounds
 from setcorr.kernels.interval.outward import EPS, INF, greater, lesser, middle, radius_about
-from setcorr.kernels.jit.decorators import allocating, inline, lanewise
+from setcorr.kernels.jit.decorators import allocating, inline, lanewise, scalar
 from setcorr.kernels.taylor.monomials import SLIVER, Monomials
 from setcorr.model.compile.tape import EXP, INVERT, LOG, Floats
 
@@ -281,3 +282,53 @@ def curve(
         add(models, lanes, to, total, other, 1.0)
     else:
         scale(models, lanes, to, total, other)
+
+
+@scalar
+def _normal_term(x: float, k: int) -> tuple[float, float]:
+    """The normal distribution function's k-th derivative over k!, and its error.
+
+    That is the density times Hermite's polynomial of degree k - 1 at -x. The same recurrence on
+    sizes bounds every term, and each step rounds three times.
+    """
+    if k == 0:
+        lower, upper = normal_bounds(x)
+        return lower, raised(upper - lower, 1)
+    value, before, size, size_before, divisor = 1.0, 0.0, 1.0, 0.0, 1.0
+    for degree in range(k - 1):
+        value, before = -x * value - degree * before, value
+        size, size_before = abs(x) * size + degree * size_before, size
+        divisor *= degree + 2
+    least, most = density_bounds(x)
+    error = size / divisor * ((most - least) + (3 * k + 4) * EPS * most)
+    return value / divisor * least, raised(error, 4 * k + 6)
+
+
+@scalar
+def normal(desk: Desk, terms: Monomials, to: int, a: int) -> None:
+    """The normal distribution function of a, by Taylor's theorem about a0.
+
+    By Cramer's inequality, derivative n + 1 is at most 0.434 sqrt(n!) exp(-x^2 / 4) in size.
+    """
+    models, lanes, order, last = desk.models, desk.lane, terms.order, len(terms.degree)
+    step, total, other = len(models) - 3, len(models) - 2, len(models) - 1
+    copy(models, step, a)
+    for lane in range(LANES):
+        models[step, 0, lane] = 0.0
+    fill(models, total, 0.0, 0.0)
+    for k in range(order, -1, -1):
+        if k < order:
+            multiply(desk, terms, other, total, step)
+            total, other = other, total
+        for lane in range(LANES):  # exact, since the step has no constant term
+            models[total, 0, lane], error = _normal_term(models[a, 0, lane], k)
+            models[total, last, lane] = raised(models[total, last, lane] + error, 1)
+    spread(models, step, lanes[_SIZE])
+    for lane in range(LANES):
+        size = lanes[_SIZE, lane]
+        nearest = greater(abs(models[a, 0, lane]) - size, 0.0)
+        tail = 0.434 * exp_bounds(-0.25 * nearest * nearest, 4 * EPS)[1] * size / (order + 1)
+        for k in range(1, order + 1):
+            tail = tail * size / np.sqrt(k) + SLIVER
+        models[total, last, lane] = raised(models[total, last, lane] + tail, 4 * order + 6)
+    copy(models, to, total)

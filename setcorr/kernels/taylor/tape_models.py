@@ -13,6 +13,7 @@ from setcorr.kernels.taylor.arithmetic import (
     kink,
     multiply,
     new_desk,
+    normal,
     raised,
     scale,
     whole_power,
@@ -29,6 +30,7 @@ from setcorr.model.compile.tape import (
     MAX,
     MIN,
     MULTIPLY,
+    NORMAL,
     ODD_POWER,
     SUBTRACT,
     Floats,
@@ -52,6 +54,8 @@ def _operate(desk: Desk, terms: Monomials, code: Integers, ends: Floats, node: i
         kink(desk, node, a, b, code[node, 3], 1.0 if operation == MAX else -1.0)
     elif operation == ABS:
         kink(desk, node, a, -1, a, 1.0)
+    elif operation == NORMAL:
+        normal(desk, terms, node, a)
     elif operation in (EXP, LOG, INVERT):
         exponent = -1.0 if operation == INVERT else 0.0
         curve(desk, terms, operation, node, a, exponent, exponent, operation == INVERT)

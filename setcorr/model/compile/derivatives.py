@@ -36,6 +36,8 @@ class Derivatives:
             return [(a, graph.apply("*", [minus, graph.apply("*", [index, index])]))]
         if op == Op.EXP:
             return [(a, index)]
+        if op == Op.NORMAL:
+            return [(a, graph.apply("normpdf", [a]))]
         if op == Op.LOG:
             self.bases.append(a)
             return [(a, graph.apply("inv", [a]))]

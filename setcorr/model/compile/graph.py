@@ -17,7 +17,7 @@ class Node(NamedTuple):
     b: int = -1
 
 
-_UNARY = {"inv": Op.INVERT, "exp": Op.EXP, "log": Op.LOG, "abs": Op.ABS}
+_UNARY = {"inv": Op.INVERT, "exp": Op.EXP, "log": Op.LOG, "abs": Op.ABS, "normcdf": Op.NORMAL}
 _CHAINED = {"+": Op.ADD, "*": Op.MULTIPLY, "min": Op.MIN, "max": Op.MAX}
 
 
@@ -50,6 +50,14 @@ class Graph:
             return self._power(*arguments)
         if operator == "sqrt":
             return self._power(arguments[0], self.constant(0.5))
+        if operator == "erf":
+            scaled = self.apply("*", [arguments[0], self.apply("sqrt", [self.constant(2)])])
+            doubled = self.apply("*", [self.apply("normcdf", [scaled]), self.constant(2)])
+            return self.subtract(doubled, self.constant(1))
+        if operator == "normpdf":
+            square = self._power(arguments[0], self.constant(2))
+            bell = self.apply("exp", [self.apply("*", [square, self.constant(-0.5)])])
+            return self.apply("*", [bell, self.apply("normpdf", [self.constant(0)])])
         if operator == "neg":
             return self.subtract(self.constant(0), arguments[0])
         return self._node(_UNARY[operator], arguments[0])

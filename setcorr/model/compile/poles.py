@@ -21,6 +21,7 @@ _OPERATORS = {
     Op.EXP: "exp",
     Op.LOG: "log",
     Op.ABS: "abs",
+    Op.NORMAL: "normcdf",
     Op.MIN: "min",
     Op.MAX: "max",
 }

@@ -28,14 +28,15 @@ class Op(IntEnum):
     EXP = 8
     LOG = 9
     ABS = 10
-    POWER = 11  # in a graph any power; on a tape, one that needs a nonnegative base
-    EVEN_POWER = 12  # on a tape only
-    ODD_POWER = 13  # on a tape only, with a positive exponent
+    NORMAL = 11  # the standard normal distribution function
+    POWER = 12  # in a graph any power; on a tape, one that needs a nonnegative base
+    EVEN_POWER = 13  # on a tape only
+    ODD_POWER = 14  # on a tape only, with a positive exponent
 
 
 # The same as plain integers, for the kernels.
 UNKNOWN, CONSTANT, ADD, SUBTRACT, MULTIPLY, MIN, MAX, INVERT, EXP, LOG, ABS = map(int, [*Op][:11])
-POWER, EVEN_POWER, ODD_POWER = map(int, [*Op][11:])
+NORMAL, POWER, EVEN_POWER, ODD_POWER = map(int, [*Op][11:])
 
 ZERO, NONNEGATIVE = range(2)
 SUCCESSOR, FUNCTION = range(2)

@@ -2,20 +2,33 @@
 
 import json
 import re
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from setcorr.model.fields import Fields
+from setcorr.model.fields import Fields, shortened
 
 _LINE_WIDTH = 100
 _INDENT = "    "
 
 
-def toml_text(fields: Fields) -> str:
-    return "\n".join(_lines(fields, ())) + "\n"
+Comments = Mapping[tuple[str, ...], Sequence[str]]
 
 
-def _lines(table: Fields, path: tuple[str, ...]) -> Iterator[str]:
+def toml_text(fields: Fields, comments: Comments | None = None) -> str:
+    """`comments` has paragraphs to stand above entries, by their paths; and for (), the file."""
+    comments = comments or {}
+    head = [*_comment(comments.get((), ())), ""] if () in comments else []
+    return "\n".join([*head, *_lines(fields, (), comments)]) + "\n"
+
+
+def _comment(paragraphs: Sequence[str]) -> Iterator[str]:
+    for paragraph in paragraphs:
+        text = shortened(paragraph, len(paragraph))
+        yield from textwrap.wrap(text, _LINE_WIDTH, initial_indent="# ", subsequent_indent="#   ")
+
+
+def _lines(table: Fields, path: tuple[str, ...], comments: Comments) -> Iterator[str]:
     is_model = len(path) % 3 == 0 and path[2::3] == ("model",) * (len(path) // 3)
     for key, value in table.items():
         if is_model and value in ("", [], {}) and key != "name":
@@ -23,8 +36,10 @@ def _lines(table: Fields, path: tuple[str, ...]) -> Iterator[str]:
         if isinstance(value, dict):
             inner = (*path, key)
             yield f"\n[{'.'.join(map(_key, inner))}]"
-            yield from _lines(value, inner)
+            yield from _comment(comments.get(inner, ()))
+            yield from _lines(value, inner, comments)
         else:
+            yield from _comment(comments.get((*path, key), ()))
             yield f"{_key(key)} = {_wrapped(value, len(key) + 3)}"
 
 

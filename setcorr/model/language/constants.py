@@ -5,7 +5,8 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache, partial, reduce
+from typing import Any
 
 from setcorr.errors import ModelError
 from setcorr.model.language.formulas import Digits, Ends, Formula, interval_context
@@ -15,6 +16,7 @@ _BITS = 120
 _MOST_EXACT_BITS = 4096
 _LARGEST = Fraction(sys.float_info.max)
 _LARGEST_EXPONENT = 710
+_NORMAL_STEPS, _FAR_TAIL = 120, 50
 
 
 @dataclass(frozen=True)
@@ -166,14 +168,55 @@ def _absolute(a: Constant) -> Constant:
 
 @lru_cache(maxsize=4096)
 def _increasing(function: str, a: Constant) -> Constant:
+    context = interval_context(_BITS)
+    own = partial(_below, context) if function == "normcdf" else getattr(context, function)
+    low, high = (own(context.mpf(end.numerator) / end.denominator) for end in (a.low, a.high))
+    return _hull(low, high)
+
+
+def _hull(low: Any, high: Any) -> Constant:
     from mpmath.libmp import to_rational
 
-    context = interval_context(_BITS)
-    low, high = (
-        getattr(context, function)(context.mpf(end.numerator) / end.denominator)._mpi_[side]
-        for side, end in enumerate((a.low, a.high))
+    ends = (to_rational(end) for end in (low._mpi_[0], high._mpi_[1]))
+    return between(*(Fraction(*map(int, end)) for end in ends))
+
+
+def _below(context: Any, x: Any) -> Any:
+    """The normal probability below a narrow interval, as `kernels.interval.normal` explains it."""
+    t = abs(x)
+    density = context.exp(-t * t / 2) / context.sqrt(2 * context.pi)
+    if t.b <= 5:
+        rest = context.mpf([1, 2])  # its terms fall by more than half
+        for n in range(_NORMAL_STEPS, 0, -1):
+            rest = 1 + rest * t * t / (2 * n + 1)
+        return 0.5 + density * x * rest
+    rest = t + context.mpf([0, _NORMAL_STEPS + 1]) / t
+    for n in range(_NORMAL_STEPS, 0, -1):
+        rest = t + n / rest
+    return 1 - density / rest if x.a > 0 else density / rest
+
+
+def _normal(a: Constant) -> Constant:
+    if a.exact == 0:
+        return Constant.of(0.5)
+    least, most = (
+        max(min(end, Fraction(_FAR_TAIL)), Fraction(-_FAR_TAIL)) for end in (a.low, a.high)
     )
-    return between(Fraction(*map(int, to_rational(low))), Fraction(*map(int, to_rational(high))))
+    found = _increasing("normcdf", Constant(least, most))
+    high = Fraction(1) if a.high > _FAR_TAIL else min(found.high, Fraction(1))
+    return Constant(found.low * (a.low >= -_FAR_TAIL), high)
+
+
+def _density(a: Constant) -> Constant:
+    context, size = interval_context(_BITS), _absolute(a)
+    peak = 1 / context.sqrt(2 * context.pi)
+    size = Constant(min(size.low, Fraction(10**4)), min(size.high, Fraction(10**4)))
+    return _multiply(_hull(peak, peak), _exp(_multiply(Constant.of(-0.5), _multiply(size, size))))
+
+
+def _erf(a: Constant) -> Constant:
+    share = _normal(_multiply(a, _sqrt(Constant.of(2))))
+    return Constant(2 * share.low - 1, 2 * share.high - 1)
 
 
 def _exp(a: Constant) -> Constant:
@@ -259,4 +302,7 @@ _UNARY: dict[str, Callable[[Constant], Constant]] = {
     "log": _log,
     "sqrt": _sqrt,
     "abs": _absolute,
+    "normcdf": _normal,
+    "normpdf": _density,
+    "erf": _erf,
 }

@@ -102,7 +102,7 @@ def _applied(context: Any, operator: str, values: list[Any]) -> Any:
             return 1 / first
         case "exp":
             return context.exp(first) if first.b < _LARGEST_EXPONENT else None
-    if not first.a > 0:
+    if operator not in ("^", "log", "sqrt") or not first.a > 0:
         return None
     if operator == "^":
         return _applied(context, "exp", [values[1] * context.log(first)])

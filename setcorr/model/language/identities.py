@@ -138,6 +138,8 @@ class _Algebra:
                 return self._log(first)
             case "abs":
                 return self._scaled(first, self._sign(part.arguments[0], first))
+            case other if other not in ("min", "max"):
+                raise _NoRuleError
         best, side = 0, 1 if part.operator == "max" else -1
         for at in range(1, len(values)):
             gap = Formula("+", (part.arguments[at], Formula("neg", (part.arguments[best],))))

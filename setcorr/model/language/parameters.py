@@ -92,9 +92,11 @@ def whole_number(constant: Constant, least: int, most: int) -> int:
     return exact.numerator
 
 
-def expression_of(value: Any, functions: Collection[str] = ()) -> Expression:
+def expression_of(
+    value: Any, functions: Collection[str] = (), declared: Collection[str] = ()
+) -> Expression:
     if isinstance(value, str):
-        return parse_expression(value, functions)
+        return parse_expression(value, functions, declared)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ModelError(
             f"expected a number, not {described(value)}. Write a number, or an expression "
@@ -106,13 +108,13 @@ def expression_of(value: Any, functions: Collection[str] = ()) -> Expression:
 
 
 def in_dependency_order(
-    table: str, entries: Fields, functions: Collection[str] = ()
+    table: str, entries: Fields, functions: Collection[str] = (), declared: Collection[str] = ()
 ) -> dict[str, Expression]:
     """The entries parsed, each after those that it uses."""
     parsed = {}
     for key, value in entries.items():
         with entry(table, key):
-            parsed[key] = expression_of(value, functions)
+            parsed[key] = expression_of(value, functions, declared)
     needs = {k: [n.name for n in names_in(e) if n.name in parsed] for k, e in parsed.items()}
     try:
         return {key: parsed[key] for key in graphlib.TopologicalSorter(needs).static_order()}

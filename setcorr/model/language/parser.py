@@ -21,6 +21,8 @@ from setcorr.model.language.syntax import (
 )
 
 FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max")
+# A model may have these as names of its own, and then they are no functions in it.
+NORMAL_FUNCTIONS = ("normcdf", "normpdf", "erf")
 RESERVED = (*FUNCTIONS, "perp", "transition")
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -88,9 +90,11 @@ class _Comparison(NamedTuple):
         return gaps[0] if len(gaps) == 1 else Apply("min", gaps)
 
 
-def parse_expression(text: str, functions: Collection[str] = ()) -> Expression:
-    """`functions` are the names that the model lets be called."""
-    parser = _Parser(text, functions)
+def parse_expression(
+    text: str, functions: Collection[str] = (), declared: Collection[str] = ()
+) -> Expression:
+    """`functions` are the names that the model lets be called, and `declared` all of its names."""
+    parser = _Parser(text, functions, declared)
     expression = parser.sum()
     if parser.token.text in _RELATIONS:
         raise parser.error("this entry takes an expression. Put conditions in [equations].")
@@ -98,8 +102,10 @@ def parse_expression(text: str, functions: Collection[str] = ()) -> Expression:
     return expression
 
 
-def parse_condition(text: str, functions: Collection[str] = ()) -> Condition:
-    parser = _Parser(text, functions)
+def parse_condition(
+    text: str, functions: Collection[str] = (), declared: Collection[str] = ()
+) -> Condition:
+    parser = _Parser(text, functions, declared)
     first = parser.comparison()
     second = parser.comparison() if parser.accept("perp") else None
     parser.finish()
@@ -108,6 +114,13 @@ def parse_condition(text: str, functions: Collection[str] = ()) -> Condition:
     if len(first.terms) == 1:
         raise parser.error('expected =, >= or <=. Write a whole condition: name = "a = b*c".')
     return Condition("zero" if first.equal else "nonnegative", (first.side,))
+
+
+def scaled_normal(function: str, x: Expression, mean: Expression, deviation: Expression) -> Apply:
+    """`normcdf` or `normpdf` with three arguments, by the standard one."""
+    over = Apply("inv", (deviation,))
+    standard = Apply(function, (Apply("*", (difference(x, mean), over)),))
+    return standard if function == "normcdf" else Apply("*", (standard, over))
 
 
 def with_names_replaced(text: str, replacement: Callable[[str], str]) -> str:
@@ -119,10 +132,10 @@ def with_names_replaced(text: str, replacement: Callable[[str], str]) -> str:
 
 
 class _Parser:
-    def __init__(self, text: str, functions: Collection[str]) -> None:
+    def __init__(self, text: str, functions: Collection[str], declared: Collection[str]) -> None:
         remedy = "Split the expression with [definitions]."
         limits.require_at_most(len(text), limits.EXPRESSION_CHARACTERS, "characters", remedy)
-        self.written, self.functions = text, functions
+        self.written, self.functions, self.declared = text, functions, declared
         self.text = text.translate(_PASTED).rstrip().rstrip("; \t")
         self.depth = 0
         self._move_to(0)
@@ -244,6 +257,8 @@ class _Parser:
         if token.kind != "name":
             raise self.stuck("expected a number, a name or '('. Complete the expression.")
         called = token.text in FUNCTIONS or token.text in self.functions
+        if token.text in NORMAL_FUNCTIONS and token.text not in self.declared:
+            called = called or self.text[token.end :].lstrip().startswith("(")
         return self.call() if called else self.dated_name()
 
     def number(self) -> Number:
@@ -264,11 +279,14 @@ class _Parser:
         while self.accept(","):
             arguments.append(self.sum())
         self.expect(")")
-        if function not in FUNCTIONS:
+        if function in self.functions:
             return Call("call", tuple(arguments), function)
+        if function.startswith("norm") and len(arguments) == 3:
+            return scaled_normal(function, *arguments)
         several = function in ("min", "max")
         if not arguments or (len(arguments) > 1) != several:
             wanted = "two or more arguments" if several else "one argument"
+            wanted += ", or also a mean and a standard deviation" * function.startswith("norm")
             raise self.error(f"{function} takes {wanted}. Correct the call.", token)
         return Apply(function, tuple(arguments))
 
@@ -305,5 +323,5 @@ class _Parser:
             return f"'[' follows '{name}'. Write a lead as {name}(+1), and a product with '*'."
         if name in _OTHER_FUNCTIONS:
             return f"unknown function '{name}'. Write {_OTHER_FUNCTIONS[name]}."
-        hint = suggestion(name, [*FUNCTIONS, *self.functions])
+        hint = suggestion(name, [*FUNCTIONS, *NORMAL_FUNCTIONS, *self.functions])
         return f"'{name}' is not a function. For a product write {name}*(...). Otherwise: {hint}"

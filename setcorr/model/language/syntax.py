@@ -23,7 +23,8 @@ class Name:
 class Apply:
     """`+`, `*`, `min` and `max` take any number of arguments, `^` two, and the rest one.
 
-    The rest are `neg`, `inv`, `exp`, `log`, `sqrt`, `abs`, and `E` for the expectation.
+    The rest are `neg`, `inv`, `exp`, `log`, `sqrt`, `abs`, `normcdf`, `normpdf`, `erf`, and `E` for
+    the expectation.
     """
 
     operator: str

@@ -7,6 +7,7 @@ which no box can say. Any direction is sound, so plain floating point serves her
 
 import numpy as np
 
+from setcorr.kernels.point.operations import operate
 from setcorr.model.compile import tape as ops
 from setcorr.model.compile.tape import Floats, Tape
 from setcorr.sets import tuning
@@ -90,6 +91,8 @@ def _derivatives(operation: int, a: np.float64, b: np.float64) -> tuple[float, f
             return np.exp(a), np.exp(a), 0.0
         case ops.LOG:
             return np.log(a), 1 / a, 0.0
+        case ops.NORMAL:
+            return operate(operation, float(a), 0.0)
         case ops.ABS:
             return abs(a), np.sign(a), 0.0
     return a**b, b * a ** (b - 1), 0.0

@@ -41,6 +41,7 @@ ANYWHERE = {
     "cube": (power(3), lambda a, b: a**3),
     "min": (plain("min", 2), min),
     "max": (plain("max", 2), max),
+    "normcdf": (plain("normcdf", 1), precisely(lambda a, b: mpmath.ncdf(max(-99, min(a, 99))))),
     "abs": (plain("abs", 1), lambda a, b: abs(a)),
 }
 AWAY_FROM_ZERO = {

@@ -1,0 +1,1 @@
+"""Solve a model across the values of its parameters."""

@@ -1,0 +1,1 @@
+"""States of rest and responses to shocks."""

@@ -1,0 +1,1 @@
+"""Models from the files of other tools: Dynare's .mod and dolo's .yaml."""

@@ -1,0 +1,1 @@
+"""Dynare's .mod files: macros, then statements, then their meaning."""
