@@ -1,16 +1,16 @@
 """Propose bounds: somewhat more than the linearised economy can reach from its steady state."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from setcorr.analysis.steady.slopes import Point
-from setcorr.analysis.steady.tangent import tangent_at
+from setcorr.analysis.steady.tangent import Tangent, tangent_at
 from setcorr.imports.timing import Periodic
-from setcorr.model.language.syntax import Apply, Name, Number, parts_of
+from setcorr.model.language.syntax import Apply, Expression, Name, Number, evaluate, parts_of
 
-_PERIODS = 400
+_PERIODS, _PERIODS_ACROSS, _EXPLOSIVE = 400, 20, 1.1
 _MARGIN = 1.5
 # The least reach of a state and of a variable, as shares of their size; and of either, if unknown.
 _LEAST_STATE, _LEAST_VARIABLE, _UNKNOWN = 0.1, 0.2, 0.5
@@ -34,34 +34,57 @@ def proposed_bounds(
         given: the bounds that some already have.
     """
     states, names = list(economy.states), [*economy.states, *economy.variables]
-    tangent = tangent_at(
-        Point(constants, rest, economy.definitions),
-        [equation.residual for equation in economy.equations],
-        states,
-        economy.variables,
-        {name: persistence for name, (persistence, _) in shocks.items()},
-    )
     sizes = np.array([abs(rest[name]) if abs(rest[name]) > 1e-9 else 1.0 for name in names])
-    reach, count = _UNKNOWN * sizes, len(states)
-    if tangent is not None:
-        extremes = np.array([extreme for _, extreme in shocks.values()])
+    count, extremes = len(states), np.array([extreme for _, extreme in shocks.values()])
+    tangents = list(_tangents(economy, constants, rest, {n: own[0] for n, own in shocks.items()}))
+    box = scale * _LEAST_STATE * sizes[:count]
+    for tangent, periods in tangents:
         effect, furthest = tangent.in_shocks[:count], np.zeros(count)
-        for _ in range(_PERIODS):
+        for _ in range(periods):
             furthest += np.abs(effect) @ extremes
             effect = tangent.in_states[:count] @ effect
-        box = scale * np.maximum(_MARGIN * furthest, _LEAST_STATE * sizes[:count])
-        for at, name in enumerate(states):
-            box[at] = (
-                max(abs(end - rest[name]) for end in given[name]) if name in given else box[at]
-            )
-        moves = (np.abs(tangent.in_states) @ box + np.abs(tangent.in_shocks) @ extremes)[count:]
-        found = np.append(box, _MARGIN * moves + scale * _LEAST_VARIABLE * sizes[count:])
+        box = np.maximum(box, scale * _MARGIN * furthest)
+    for at, name in enumerate(states):
+        box[at] = max(abs(end - rest[name]) for end in given[name]) if name in given else box[at]
+    reach = scale * _UNKNOWN * sizes
+    if tangents:
+        moves = [np.abs(t.in_states) @ box + np.abs(t.in_shocks) @ extremes for t, _ in tangents]
+        found = _MARGIN * np.max(moves, axis=0) + scale * _LEAST_VARIABLE * sizes
+        found[:count] = box
         reach = np.where(found < 1e6 * sizes, found, reach)
     positive = _of_one_sign(economy)
     return {
         name: _around(rest[name], radius, name in positive)
         for name, radius in zip(names, reach.tolist(), strict=True)
     }
+
+
+def _tangents(
+    economy: Periodic,
+    constants: Mapping[str, float],
+    rest: Mapping[str, float],
+    persistence: Mapping[str, float],
+) -> Iterator[tuple[Tangent, int]]:
+    """With how many periods each may last. A shock may take the economy across its kinks."""
+    residuals = [equation.residual for equation in economy.equations]
+    for side in (None, 0, -1):
+        own = residuals if side is None else [_one_sided(part, side) for part in residuals]
+        if side is None or own != residuals:
+            point = Point(constants, rest, economy.definitions)
+            found = tangent_at(point, own, economy.states, economy.variables, persistence)
+            roots = np.linalg.eigvals(found.in_states[: len(economy.states)]) if found else []
+            if found and (side is None or np.abs(roots).max(initial=0.0) < _EXPLOSIVE):
+                yield found, _PERIODS if side is None else _PERIODS_ACROSS
+
+
+def _one_sided(expression: Expression, side: int) -> Expression:
+    def rule(part: Expression, arguments: list[Expression]) -> Expression:
+        if not isinstance(part, Apply):
+            return part
+        is_kink = part.operator in ("min", "max")
+        return arguments[side] if is_kink else Apply(part.operator, tuple(arguments))
+
+    return evaluate(expression, rule)
 
 
 def _of_one_sign(economy: Periodic) -> set[str]:

@@ -3,11 +3,14 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from setcorr.analysis.checks.matlab import columns_of, is_mat, read_mat
+from setcorr.analysis.checks.unnamed import Unnamed, are_unnamed, names_for
 from setcorr.analysis.verified.enclosures import Flags
 from setcorr.errors import InputError, suggestion
 from setcorr.model.compile.tape import Floats, Integers
@@ -27,9 +30,10 @@ class Candidate(NamedTuple):
     Attributes:
         shocks: counted from 0, where the table's column counts from `first_shock`.
         may_count_from_one: whether nothing in the table says where that column starts.
-        placed: whether a row's state is known.
+        placed: whether a row's state and shock are known, and some value.
         printed: the states' doubts if they are not taken as chosen points.
         lags: by state, the values and doubts of a column such as k(-1).
+        gaps: how many cells had no number.
     """
 
     shocks: Integers
@@ -42,6 +46,7 @@ class Candidate(NamedTuple):
     placed: Flags
     printed: dict[str, Floats]
     lags: dict[str, tuple[Floats, Floats]]
+    gaps: int = 0
 
     def take(self, rows: Integers) -> "Candidate":
         """Some rows, to be read as they stand."""
@@ -55,33 +60,36 @@ class Candidate(NamedTuple):
 
 
 def read_candidate(
-    source: Any, model: Model, shock: int | None, rounded: bool, first_shock: int | None = None
+    source: Any,
+    model: Model,
+    shock: int | None,
+    rounded: bool,
+    first_shock: int | None = None,
+    columns: str | Sequence[str] | None = None,
 ) -> Candidate:
     spellings = _spellings(model)
     label = "shock_" if "shock" in spellings else "shock"
     known, lines = [*spellings, label, *model.shocks], None
-    if isinstance(source, str | os.PathLike):
-        source = read_table(source, [*known, *(f"{name}(-1)" for name in model.states)])
+    source = _named(source, model, [*known, *(f"{n}(-1)" for n in model.states)], shock, columns)
+    if isinstance(source, CsvTable):
         found, lines = source.names, source.lines
-        values = {name: np.array(source.floats(name)) for name in found if name in known}
+        values = {name: np.array(source.with_gaps(name)) for name in found if name in known}
         doubt = _printing_errors(source, values, [*model.states])
         printed = _printing_errors(source, {n: values[n] for n in model.states if n in values}, [])
-    elif hasattr(source, "keys"):
+    else:
         found = list(source.keys())
         values, doubt = _arrays(source, [name for name in found if name in known])
         printed = doubt
-    else:
-        raise InputError(
-            f"cannot check a {type(source).__name__}. Give a CSV file's path, or arrays by name."
-        )
-    _require_columns(model, spellings, found)
+    gaps = sum(int(np.isnan(column).sum()) for column in values.values())
+    values = {name: column for name, column in values.items() if not np.isnan(column).all()}
+    _require_columns(
+        model, spellings, [name for name in found if name in values or name not in known]
+    )
+    placed = _fill_gaps(values, doubt, [*model.states, label, *model.shocks])
     shocks, first = _counted_shocks(model, values, doubt, label, shock, lines, first_shock)
     names = {name: spellings[name] for name in spellings if name in values}
     if len(set(names.values())) < len(names):
         raise InputError("two columns give the same lead in different spellings. Remove one.")
-    missing = {name: np.isnan(values[name]) for name in names}
-    if any(gaps.any() if name in model.states else gaps.all() for name, gaps in missing.items()):
-        raise InputError("the candidate has a state or a whole column that is NaN. Remove it.")
     unnamed = label in values and values.keys().isdisjoint(model.shocks)
     lags = {n: _lag(source, f"{n}(-1)", len(shocks)) for n in model.states if f"{n}(-1)" in found}
     return Candidate(
@@ -92,17 +100,60 @@ def read_candidate(
         [str(n) for n in found if n not in known and str(n).rstrip("_") not in _BOOKKEEPING],
         first,
         bool(unnamed and first_shock is None and first == 0 and shocks.min() > 0),
-        np.ones(len(shocks), np.bool_),
+        placed,
         {name: printed[name] * rounded for name in model.states},
         {name: (lag[0], lag[1] * rounded) for name, lag in lags.items() if lag},
+        gaps,
     )
+
+
+def _named(source: Any, model: Model, known: list[str], shock: int | None, columns: Any) -> Any:
+    """A table from a file, or arrays by name, with any names that the user gives its columns."""
+    needs_shock = shock is None and model.shock_count > 1
+    if is_mat(source) and (variables := read_mat(source)) is not None:
+        is_open = needs_shock and not {"shock", *model.shocks} & variables.keys()
+        source = columns_of(variables, known, model.shock_count if is_open else None, str(source))
+    elif isinstance(source, str | os.PathLike):
+        source = read_table(source, known)
+    elif not hasattr(source, "keys"):
+        raise InputError(
+            f"cannot check a {type(source).__name__}. Give a table's path, or arrays by name."
+        )
+    is_text = isinstance(source, CsvTable)
+    headings = source.names if is_text else list(source.keys())
+    if columns is not None:
+        names = names_for(headings, columns, known)
+        cells = {name: (source.cells if is_text else source)[own] for own, name in names.items()}
+        return replace(source, cells=cells) if is_text else cells
+    if headings and are_unnamed(headings, known):
+        read = source.with_gaps if is_text else source.__getitem__
+        numeric = [own for own in headings if not is_text or source.has_numbers(own)]
+        values = {
+            own: as_numbers(own, read(own) if own in numeric else []).ravel() for own in headings
+        }
+        raise Unnamed(model, values, needs_shock)
+    return source
+
+
+def _fill_gaps(values: dict[str, Floats], doubt: dict[str, Floats], places: list[str]) -> Flags:
+    """Which rows can be tested. The others borrow a sound row's place, and prove nothing."""
+    missing = {name: np.isnan(column) for name, column in values.items()}
+    tested = [gaps for name, gaps in missing.items() if name not in places]
+    lacking = [gaps for name, gaps in missing.items() if name in places]
+    placed = ~np.any([*lacking, *[np.all(tested, axis=0)] * bool(tested)], axis=0)
+    if not placed.any():
+        raise InputError("no row of the candidate has numbers for its state and a value. Give one.")
+    for name in values.keys() & places:
+        for table in (values, doubt):
+            table[name] = np.where(placed, table[name], table[name][placed.argmax()])
+    return np.asarray(placed)
 
 
 def _lag(source: Any, name: str, rows: int) -> tuple[Floats, Floats] | None:
     """None unless it is a column of numbers; it is not needed for a table as it stands."""
     try:
         if isinstance(source, CsvTable):
-            values = {name: np.array(source.floats(name))}
+            values = {name: np.array(source.with_gaps(name))}
             doubt = _printing_errors(source, values, [])
         else:
             values, doubt = _arrays(source, [name])
@@ -159,9 +210,9 @@ def _printing_errors(
     doubt = {}
     for name, (significant, last) in shown.items():
         size = np.abs(values[name])
-        if name in states and _chosen(table.cells[name], size, significant, most):
+        if name in states and _chosen(table.cells[name], size[~np.isnan(size)], significant, most):
             significant, last = most, last - (most - significant)
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             place = np.maximum(
                 np.floor(np.log10(size)) + 1 - significant, _floor(table, name, last)
             )
@@ -191,7 +242,7 @@ def _digits(cells: Iterable[str], values: Floats) -> tuple[int, int]:
     for cell, value in zip(cells, values.tolist(), strict=True):
         mantissa, *exponent = re.split("[eEdD]", cell.rstrip("% "))
         digits = len(re.sub(r"\D", "", mantissa).lstrip("0"))
-        if "/" in cell:
+        if "/" in cell or value != value:
             continue
         if value:
             place = Decimal(repr(value)).adjusted() + 1 - digits

@@ -75,7 +75,8 @@ def reread(table: Candidate, reading: Convention) -> Candidate:
                 "Correct the table, or the dating."
             )
         end = table.values[name], table.printed[name]
-        start, error = table.lags.get(name) or (np.append(np.nan, part[:-1]) for part in end)
+        earlier = (np.append(np.nan, np.where(table.placed, part, np.nan)[:-1]) for part in end)
+        start, error = table.lags.get(name) or earlier
         known = ~np.isnan(start)
         values[f"{name}(+1)"], doubt[f"{name}(+1)"] = end
         values[name], doubt[name] = np.where(known, start, end[0]), np.where(known, error, end[1])

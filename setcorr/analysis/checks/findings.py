@@ -2,7 +2,7 @@
 
 import csv
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from setcorr.analysis.checks.conventions import Convention
+from setcorr.analysis.checks.true_errors import Errors, errors_in_words
 from setcorr.analysis.paths.moments import aligned
 from setcorr.analysis.paths.path import new_file
 from setcorr.analysis.verified.enclosures import Flags
@@ -26,8 +27,8 @@ class Check:
 
     Attributes:
         verdicts: "wrong" if the row is provably no equilibrium; "outside" if it lies beyond the
-            model's bounds, where the set proves nothing; "untested" if its state is unknown;
-            else "possible".
+            model's bounds, where the set proves nothing; "untested" if its state or all its
+            values are unknown; else "possible".
         shocks: each row's shock, counted from 0.
         states: an array for each state.
         name: the value that is farthest from the set's nearest part; "" if there is none.
@@ -47,6 +48,10 @@ class Check:
             are dated at the `end_of_period`.
         inferred: whether those were not given, but found to fit.
         hint: other conventions, in which a table that fails comes much nearer.
+        guessed: whether the columns had no names, and were given the only ones that fit.
+        rules: what the candidate was, if it was Dynare's decision rules.
+        errors: for such rules, by name: the `largest`, `mean` and `relative` distance from the
+            proved equilibrium, each between two ends.
 
     Examples:
         >>> found = setcorr.check(result, {"k": [38.0, 99.0], "m": [0.2, 0.2]}, shock=0)
@@ -71,6 +76,9 @@ class Check:
     reading: Convention = Convention()
     inferred: bool = False
     hint: Convention | None = None
+    guessed: bool = False
+    rules: str = ""
+    errors: Errors = field(default_factory=dict)
 
     @property
     def wrong(self) -> Flags:
@@ -105,6 +113,17 @@ class Check:
         return (
             f"The table does not fit as written, and is read with {self.reading}. If that is not "
             f"meant, it is wrong. If it is, say so with {self.reading.options}."
+        )
+
+    @property
+    def accuracy(self) -> str:
+        """How far Dynare's rules are from the truth, in words; "" for any other candidate."""
+        if not self.errors:
+            return self.rules and f"{self.rules}: no equilibrium is proved to measure them from."
+        rows = max(own["rows"] for own in self.errors.values())
+        where = f"at {rows:,} points within the middle 80% of each state's range"
+        return (
+            f"{self.rules}, beside the proved equilibrium {where}:\n{errors_in_words(self.errors)}"
         )
 
     def __bool__(self) -> bool:
@@ -148,6 +167,7 @@ class Check:
             "untested": np.flatnonzero(self.verdicts == "untested").tolist(),
             "reading": self.reading._asdict() | {"inferred": self.inferred},
             "hint": self.hint and self.hint._asdict(),
+            "errors": self.errors,
         }
 
     def to_csv(self, path: str | os.PathLike[str], force: bool = False) -> None:
@@ -176,6 +196,7 @@ class Check:
 
     def __repr__(self) -> str:
         parts = [f"{self._headline()} Tested: {', '.join(self.tested) or 'the states'}."]
+        parts += [self.accuracy] * bool(self.rules)
         if self.hint:
             parts.append(
                 f"The table comes much nearer with {self.hint}. "
@@ -189,7 +210,9 @@ class Check:
             )
             parts += self._table(self.outside, "its bounds")
         if untested := (self.verdicts == "untested").sum():
-            parts.append(f"Not tested, for want of the period before: {_rows(untested)}.")
+            parts.append(
+                f"Not tested, for want of a number or of the period before: {_rows(untested)}."
+            )
         return "\n\n".join(parts)
 
     def _headline(self) -> str:

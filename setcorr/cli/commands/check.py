@@ -23,6 +23,7 @@ from setcorr.parallel.launcher import speaks
     metavar="start|end|NAMES",
     help="When in the period the states are dated, or which are dated at its end.",
 )
+@click.option("--columns", metavar="NAME,...", help="The columns' names in order; _ skips one.")
 @click.option(
     "--strict",
     is_flag=True,
@@ -39,6 +40,7 @@ def command(
     exact: bool,
     first_shock: int | None,
     dating: str,
+    columns: str | None,
     strict: bool,
     output: Path | None,
     force: bool,
@@ -46,7 +48,8 @@ def command(
 ) -> int:
     """Test another solver's table against a set; exit 1 if a row is wrong or out of bounds.
 
-    CANDIDATE is a CSV file with the shock, every state, and any variables, definitions and leads.
+    CANDIDATE is a table with the shock, every state, and any variables, definitions and leads; or
+    Dynare's _results.mat.
     """
     from setcorr.analysis.checks.check import check
     from setcorr.views.files import check_file
@@ -64,6 +67,7 @@ def command(
         exact=exact,
         first_shock=first_shock,
         dating=dating,
+        columns=columns,
     )
     if as_json:
         print_json(found.as_dict())
@@ -72,7 +76,7 @@ def command(
     if output:
         found.to_csv(output, force)
         note(f"Wrote {output}.")
-    if strict and (found.outside.any() or found.inferred):
+    if strict and (found.outside.any() or found.inferred or found.guessed):
         return 1
     if found.outside.all():
         raise InputError(

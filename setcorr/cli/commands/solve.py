@@ -21,6 +21,8 @@ from setcorr.cli.options import (
 )
 from setcorr.cli.output import note, print_json, say
 from setcorr.cli.progress import showing_progress, tell_round
+from setcorr.errors import InputError
+from setcorr.imports.files import is_foreign
 from setcorr.parallel.background import in_background
 from setcorr.parallel.launcher import speaks
 from setcorr.parallel.signals import catching_signals
@@ -28,6 +30,7 @@ from setcorr.parallel.signals import catching_signals
 if TYPE_CHECKING:
     from setcorr.model.model import Model
     from setcorr.sets.job.driver import Ending
+    from setcorr.sets.result.result import Result
 
 # EX_TEMPFAIL of sysexits.h: try again later.
 STOPPED = 75
@@ -36,7 +39,9 @@ _SECONDS_TO_LOAD = 2.0
 
 @click.command("solve")
 @model_argument
-@output_option("The store to write, such as growth.zarr.", required=False)
+@output_option(
+    "The store to write, such as growth.zarr; for rbc.mod, rbc.zarr by default.", required=False
+)
 @set_option
 @grid_option
 @click.option("--width", type=float, help="Refine until no piece has a larger relative width.")
@@ -78,7 +83,9 @@ def command(
     SIGTERM, SIGUSR1, Ctrl-C and --time-limit save a checkpoint, and exit with code 75.
     """
     if output is None and not dry_run:
-        raise click.UsageError("Missing option '-o' / '--output'.", click.get_current_context())
+        if not is_foreign(Path(source)):
+            raise click.UsageError("Missing option '-o' / '--output'.", click.get_current_context())
+        output = Path(f"{Path(source).stem}.zarr")
     began = time.monotonic()
     with catching_signals(not dry_run, _warn_of_open_mpi) as signals:
         from setcorr.economies.catalogue import load_model
@@ -118,9 +125,24 @@ def command(
             ending = drive(model, Settings(cells, width, upright), conduct, team)
         if team.leads:
             _report(ending, str(ending.moved_to or output), as_json)
+            if is_foreign(Path(source)) and not ending.stopped:
+                _compare_with_dynare(ending.result, Path(source).expanduser(), as_json)
         # A launcher may end every rank as soon as one exits with a code other than 0.
         team.gather(None)
     return STOPPED if ending.stopped else 0
+
+
+def _compare_with_dynare(result: "Result", file: Path, as_json: bool) -> None:
+    """If Dynare has left its results beside the file, say how far they are from the truth."""
+    name = f"{file.stem}_results.mat"
+    places = file.parent / file.stem / "Output" / name, file.parent / name
+    if result.proof and (found := next((place for place in places if place.is_file()), None)):
+        from setcorr.analysis.checks.check import check
+
+        try:
+            (note if as_json else say)(f"\n{check(result, found).accuracy}")
+        except InputError as error:
+            note(f"Notice: {found} is not compared, as {error}")
 
 
 def _warn_of_open_mpi(signal: str) -> None:

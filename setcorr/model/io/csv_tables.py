@@ -16,7 +16,7 @@ from typing import NamedTuple
 from setcorr.errors import InputError
 from setcorr.model import limits
 from setcorr.model.fields import Value, decimal_value, shortened
-from setcorr.model.io.text_files import read_text
+from setcorr.model.io.table_text import table_texts
 from setcorr.model.language.characters import INVISIBLE, MINUS_SIGNS
 
 _DELIMITERS = ",;\t| "
@@ -26,6 +26,7 @@ _CLEANED = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-")
     | dict.fromkeys(INVISIBLE, "")
     | dict.fromkeys("\xa0\u202f\u2009", " ")
+    | dict(zip("０１２３４５６７８９．＋", "0123456789.+", strict=True))
 )
 _DECIMAL = r"(?:[0-9]++(?:[.,][0-9]*+)?|[.,][0-9]++)(?:[eEdD][+-]?[0-9]{1,4})?"
 _GROUPED = r"[1-9][0-9]{0,2}(?P<group>[,. '’])[0-9]{3}(?:(?P=group)[0-9]{3})*+"
@@ -33,6 +34,7 @@ _NUMBER = re.compile(
     rf"(?P<sign>[+-]?) ?(?:(?P<plain>{_DECIMAL})|(?P<grouped>{_GROUPED}"
     rf"(?:(?!(?P=group))[.,][0-9]++)?))(?: ?/ ?(?P<divisor>[0-9]++)| ?(?P<percent>%))?"
 )
+_MISSING = re.compile(r"(?i)[+-]?(?:nan|inf(?:inity)?|n/?a|null|none|missing|\.|)|<NA>|#[A-Z/0!?]+")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 
 
@@ -66,6 +68,12 @@ class CsvTable:
     def floats(self, name: str) -> list[float]:
         return [_as_float(value) for value in self.exact(name)]
 
+    def with_gaps(self, name: str) -> list[float]:
+        """As `floats`, with NaN where a program has marked a value as missing or infinite."""
+        rows = [at for at, cell in enumerate(self.cells[name]) if not _MISSING.fullmatch(cell)]
+        known = dict(zip(rows, map(_as_float, self._values(name, rows)), strict=True))
+        return [known.get(at, math.nan) for at in range(len(self))]
+
     def exact(self, name: str) -> list[Value]:
         """A column as a model takes it: floats, and text for what no float prints as (1/3)."""
         if name not in self.cells:
@@ -73,8 +81,11 @@ class CsvTable:
             raise InputError(
                 f"{self.source}: no column '{name}' among {found}. Add it, or correct its heading."
             )
+        return self._values(name, range(len(self)))
+
+    def _values(self, name: str, rows: Iterable[int]) -> list[Value]:
         values = []
-        for line, cell in zip(self.lines, self.cells[name], strict=True):
+        for line, cell in ((self.lines[at], self.cells[name][at]) for at in rows):
             try:
                 values.append(self._value(cell))
             except InputError as error:
@@ -116,9 +127,24 @@ class CsvTable:
         return "," if self.delimiter == ";" and "," in doubtful else "."
 
 
-def read_table(path: str | os.PathLike[str], expected: Iterable[str] = ()) -> CsvTable:
-    """Read a CSV file. Headings that match `expected` but for case and spaces take its spelling."""
-    return parse_table(read_text(path, limits.TABLE_FILE_BYTES), str(path), expected)
+def read_table(
+    path: str | os.PathLike[str],
+    expected: Iterable[str] = (),
+    most_bytes: int = limits.TABLE_FILE_BYTES,
+) -> CsvTable:
+    """Read a file, or of a workbook the first sheet with the most `expected` headings.
+
+    Headings that match those but for case and spaces take their spelling.
+    """
+    names, tables, failures = list(expected), [], []
+    for text in table_texts(path, most_bytes):
+        try:
+            tables.append(parse_table(text, str(path), names))
+        except InputError as failure:
+            failures.append(failure)
+    if not tables:
+        raise failures[0] if failures else InputError(f"{path} has no sheet. Give a table.")
+    return max(tables, key=lambda table: len(table.cells.keys() & names))
 
 
 def parse_table(text: str, source: str, expected: Iterable[str] = ()) -> CsvTable:
@@ -137,7 +163,27 @@ def parse_table(text: str, source: str, expected: Iterable[str] = ()) -> CsvTabl
         rows = _body(text, layout)
     except csv.Error as error:
         raise InputError(f"{source}: not CSV ({error}). Check its quotation marks.") from None
-    return _table(source, layout, rows, spellings)
+    return _table(source, layout, _without_labels(text, layout, rows), spellings)
+
+
+def _without_labels(text: str, layout: "_Dialect", rows: list[_Row]) -> list[_Row]:
+    """R heads every column but that of its row names, and people put units under headings."""
+    if layout.header is None:
+        return rows
+    if len(rows) > 1 and not any(character.isdigit() for character in "".join(rows[0].cells)):
+        rows = (
+            rows
+            if all(map(_MISSING.fullmatch, rows[0].cells)) and "-" not in rows[0].cells
+            else rows[1:]
+        )
+    labels, count = [row.cells[0] for row in rows], len(_headings(layout.header))
+    if not rows or count < 2 or any(len(row.cells) != count + 1 for row in rows):
+        return rows
+    # Between commas, one cell too many may be half of a decimal number.
+    is_quoted = text.split("\n")[rows[0].line - 1].startswith('"')
+    is_plain = layout.delimiter != "," and not any({".", ","} & {*label} for label in labels)
+    are_names = (is_quoted or is_plain) and len({*labels}) == len(labels)
+    return [_Row(row.line, row.cells[1:]) for row in rows] if are_names else rows
 
 
 class _Spellings:

@@ -7,8 +7,7 @@ from typing import Any
 from setcorr.errors import ModelError
 from setcorr.model import limits
 from setcorr.model.fields import Fields, Value, entry
-from setcorr.model.io.csv_tables import CsvTable, counts_up, parse_table
-from setcorr.model.io.text_files import read_text
+from setcorr.model.io.csv_tables import CsvTable, counts_up, read_table
 from setcorr.model.language.parser import NAME, RESERVED
 from setcorr.model.shocks.chains import is_discretised
 
@@ -45,7 +44,7 @@ def _read(folder: Path, name: str, wanted: list[str]) -> CsvTable:
     path = folder / name
     if not path.exists():
         path = folder / name.replace("\\", "/")
-    return parse_table(read_text(path, limits.MODEL_FILE_BYTES), str(path), wanted)
+    return read_table(path, wanted, limits.MODEL_FILE_BYTES)
 
 
 def _undeclared_names(fields: Fields) -> list[str]:
