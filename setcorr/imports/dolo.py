@@ -20,18 +20,24 @@ _BAR = re.compile(r"(?<![|_])\|(?![|_])")
 
 
 def read_dolo(text: str, path: Path, overrides: Overrides) -> Economy:
-    import yaml
-
-    try:
-        top = _entries(yaml.compose(text.expandtabs(4), yaml.SafeLoader))
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place, problem = f"line {mark.line + 1}: " if mark else "", getattr(error, "problem", error)
-        raise ModelError(f"{place}this is no YAML: {problem}. Check the indents.") from None
+    top = _entries(_composed(text))
     if missing := [key for key in ("symbols", "equations", "calibration") if key not in top]:
         raise ModelError(f"a model of dolo has {listed(missing)}, and this has none. Add that.")
     name = str(top["name"].value) if "name" in top else path.stem
     return _Reader(Economy(name), top, overrides).read()
+
+
+def _composed(text: str) -> Any:
+    """YAML has no tabs, so each stands for the first usual indent that fits."""
+    import yaml
+
+    for size in (4, 2, 8, 3):
+        try:
+            return yaml.compose(text.expandtabs(size), yaml.SafeLoader)
+        except yaml.YAMLError as error:
+            mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+    place = f"line {mark.line + 1}: " if mark else ""
+    raise ModelError(f"{place}this is no YAML: {problem}. Check the indents.")
 
 
 def _entries(node: Any) -> dict[str, Any]:

@@ -29,7 +29,7 @@ from setcorr.model.language.syntax import Apply, Expression, Name, Number, diffe
 
 _PASTED = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-")
-    | dict.fromkeys(INVISIBLE, " ")
+    | dict.fromkeys(INVISIBLE + "\xa0\u202f\u2009", " ")
     | dict.fromkeys("‘’", "'")
     | dict.fromkeys("“”", '"')
 )
