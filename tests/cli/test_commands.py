@@ -72,7 +72,7 @@ def test_a_policys_store(run):
     assert json.loads(run("info policy.zarr --json")[1])["kind"] == "policy"
     values = json.loads(run("query policy.zarr k=0.2 --json")[1])["values"]
     assert values["m"] == pytest.approx(0.36 / ((1 - 0.36 * 0.95) * 0.2), rel=1e-6)
-    assert "holds a policy, not a set" in run("plot policy.zarr")[2]
+    assert "takes a set, not a Policy" in run("plot policy.zarr --kind width")[2]
     assert "cannot be drawn on this set" in run("plot curve.zarr --overlay policy.zarr")[2]
 
 

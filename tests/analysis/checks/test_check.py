@@ -90,7 +90,7 @@ def test_paths_from_a_set_pass(enclosed):
         ("shock,k,m\n2,38,0.13\n", "count from 0"),
         ("A,k,m\n1.000,38,0.13\n", "fits no shock"),
         ("shock,A,k,m\n1,0.95613,38,0.13\n", "another shock than 1"),
-        ("shock,k,m\n0,38,0.13\n0,39,NaN\n0,40,0.12\n", "line 3, column m"),
+        ("shock,k,m\n0,38,0.13\n0,39,about 0.1\n0,40,0.12\n", "line 3, column m"),
     ],
 )
 def test_bad_candidates(enclosed, written, text, message):
