@@ -8,6 +8,7 @@ hooks: [docs/tools/hooks.py]
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - From Dynare or dolo: dynare.md
   - Gallery: gallery.md
   - Writing a model:
       - Language: language.md
@@ -23,6 +24,7 @@ nav:
   - Using a result:
       - Inspecting: inspecting.md
       - Paths and moments: simulation.md
+      - Steady states, responses and sweeps: questions.md
       - Cycles: cycles.md
       - Checking another solver: checking.md
       - The store: store.md

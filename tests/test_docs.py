@@ -2,10 +2,13 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -22,6 +25,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    for linked in re.findall(r"\]\(((?:docs/)?examples/[^)]+)", page.read_text(encoding="utf-8")):
+        shutil.copy(page.parent / linked, tmp_path)
     names = {}
     for kind, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if kind == "python":
@@ -33,6 +38,17 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             assert done.returncode == 0, f"{code}\n{done.stderr}"
         else:
             Path(kind.partition("=")[2]).write_text(code, encoding="utf-8")
+
+
+def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
+    notebook = nbclient.execute(nbformat.read(tmp_path / "rbc.ipynb", 4), tmp_path, timeout=900)
+    shown = [own.get("data", {}) for cell in notebook.cells for own in cell.get("outputs", ())]
+    pages = [own["text/html"] for own in shown if "text/html" in own]
+    assert len(pages) == 3 and "euler" in pages[0] and "exactly one" in pages[1]
+    assert sum("image/png" in own for own in shown) == 2
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ BLUE, GREY = COLOURS[0], "0.35"
 LAYERS = [
     ["cli"],
     ["economies"],
+    ["imports"],
     ["views"],
     ["analysis"],
     ["sets"],

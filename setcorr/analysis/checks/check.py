@@ -170,7 +170,7 @@ def _error(found: Check, rows: Any) -> float:
 def _warn(found: Check, table: Candidate, model: Model) -> None:
     used = [f"{name}(-1)" for name in found.reading.end_of_period if name in table.lags]
     messages = [found.convention] if found.inferred else []
-    if table.gaps:
+    if table.gaps and table.lines:  # in an array, NaN is how a caller leaves a value out
         messages.append(f"cells without a finite number are not tested; there are {table.gaps:,}.")
     if ignored := [name for name in table.ignored if name not in used]:
         messages.append(f"the model has no {', '.join(ignored[:20])}; such columns are not tested.")

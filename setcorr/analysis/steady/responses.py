@@ -42,7 +42,7 @@ class Responses(Mapping[str, Floats]):
     Examples:
         >>> found = setcorr.irf(proof, periods=3)
         >>> found["A"].round(4).tolist()
-        [0.024, 0.0192, 0.0154]
+        [0.0266, 0.0213, 0.017]
     """
 
     model: str

@@ -41,7 +41,7 @@ def steady_state(source: Any, *, stochastic: bool = False) -> dict[str, float]:
 
     Examples:
         >>> round(setcorr.steady_state(model)["k"], 3)
-        37.989
+        38.017
     """
     if stochastic or not isinstance(source, Model) or source.horizon is not None:
         from setcorr.analysis.steady.steps import opened, steps_of, usual_names
