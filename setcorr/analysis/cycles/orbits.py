@@ -25,7 +25,7 @@ from setcorr.model.model import Model
 
 _EPS = np.finfo(float).eps
 _ENTRIES_AT_ONCE = 1 << 20
-_FOLDED = {Op.ADD: "+", Op.MULTIPLY: "*", Op.INVERT: "inv", Op.POWER: "^"}
+_FOLDED = {Op.ADD: "+", Op.MULTIPLY: "*", Op.INVERT: "inv", Op.POWER: "^", Op.NORMAL: "normcdf"}
 
 
 class Image(NamedTuple):

@@ -1,12 +1,15 @@
 """Each operation on Taylor models encloses its exact result."""
 
+import math
 from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
+from kernels.exact import run as run_helper
 from kernels.taylor.taylor_tools import encloses, extreme, some_model, some_point, some_terms
 
+from setcorr.kernels.taylor.arithmetic import _normal_term
 from setcorr.kernels.taylor.monomials import monomials
 from setcorr.kernels.taylor.tape_models import compose
 from setcorr.model.compile.graph import Graph
@@ -96,6 +99,49 @@ def test_the_remainder_falls_with_the_order():
         return program("root")(monomials(1, order), inputs)[0, 0, -1]
 
     assert remainder(2) < 1e-7 and remainder(4) < 1e-11 and remainder(8) < 1e-14
+
+
+def test_the_normal_functions_coefficients_are_enclosed():
+    """Also at roots of Hermite's polynomials, where all digits cancel."""
+    points = [0.0, 1e-200, 1.0, -math.sqrt(3), math.sqrt(3 + math.sqrt(6)), 37.0, -38.0]
+    for x in points + np.random.default_rng(2).uniform(-8, 8, 15).tolist():
+        for k in range(13):
+
+            def coefficient(t, k=k):
+                hermite = k and mpmath.hermite(k - 1, -t / mpmath.sqrt(2), zeroprec=2000)
+                density = mpmath.npdf(t) / mpmath.sqrt(2) ** (k - 1)
+                return hermite * density / math.factorial(k) if k else mpmath.ncdf(t)
+
+            value, error = run_helper(_normal_term, x, k)
+            assert abs(precisely(coefficient)(Fraction(x)) - Fraction(value)) <= error < 1e-13
+
+
+def normal_models(order, centres, radius):
+    inputs = np.zeros((len(centres), 2, order + 2))
+    inputs[:, 0, 0], inputs[:, 0, 1] = centres, radius
+    return program("normcdf")(monomials(1, order), inputs)[:, 0]
+
+
+@pytest.mark.parametrize("order", [0, 1, 2, 3, 4, 7, 10])
+def test_the_normal_functions_remainder_holds_and_falls_with_the_order(order):
+    """At order 0 the operand's variation is its remainder."""
+    centres, terms = [0.0, 0.4, -1.0, 1.7, -2.5, 4.0, -9.0, 40.0], monomials(1, order)
+    for radius in (0.0, 1e-3, 0.1, 1.0, 6.0):
+        for centre, found in zip(centres, normal_models(order, centres, radius), strict=True):
+            for t in map(Fraction, (-1, 0.3, 1)):
+                exact = ANYWHERE["normcdf"][1](Fraction(centre) + t * Fraction(radius), t)
+                assert encloses(found, terms, [t], exact)
+            assert radius > 1 or found[-1] < 0.44 * radius ** (order + 1) / (order + 1) + 1e-13
+
+
+@pytest.mark.parametrize("order", [0, 3])
+def test_the_bounded_normal_function_does_not_hide_an_unknown_operand(order):
+    graph = Graph()
+    x = graph.unknown()
+    run = TaylorProgram.of(graph, [x], [graph.apply("normcdf", [graph.apply("log", [x])])])
+    inputs = np.zeros((2, 1, order + 2))
+    inputs[:, 0, 0], inputs[:, 0, 1] = (-1.0, 1.0), (0.0, 2.0)
+    assert (run(monomials(1, order), inputs)[..., -1] == np.inf).all()
 
 
 def test_a_composition_encloses_the_exact_one():
