@@ -1,6 +1,7 @@
 """The `setcorr` command: finds the subcommands, and turns failures into messages and exit codes."""
 
 import ast
+import gc
 import importlib
 import os
 import pkgutil
@@ -98,7 +99,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # A scheduler's warning may come just before the work or just after it, and must not kill.
     if hasattr(signal, "SIGUSR1"):
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-    sys.exit(run(arguments))
+    # Imports make most of a short run's objects, and none of those is garbage, even at the exit.
+    gc.set_threshold(50_000)
+    code = run(arguments)
+    gc.freeze()
+    sys.exit(code)
 
 
 def _fail(message: str, code: int) -> int:

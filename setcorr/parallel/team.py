@@ -196,10 +196,11 @@ class Team:
         if self._is_asked_to_stop():
             raise Stopped
 
-    def require_room(self, size: float) -> None:
+    def require_room(self, on_node: float, on_rank: float = 0.0) -> None:
         """Raise `Stopped` on every rank if some node has no room for so many more bytes."""
-        if self.gauge and size > _SMALL and self.total(self.gauge.is_short(size))[0]:
-            raise Stopped
+        if self.gauge and on_node + on_rank > _SMALL:  # alike on nodes of any size
+            self.gauge.is_short(on_node + on_rank * self.node_size)
+            self.total()
 
     def watched_apart(self, work: Callable[[], Outcome]) -> Outcome:
         """As `pause_apart` throughout some work that changes nothing, and is left to finish."""

@@ -84,8 +84,6 @@ def _in_order(found: Mapping[str, Any], equations: SquareSystem, count: int) -> 
 
 def completed(values: Floats, points: Floats, equations: SquareSystem, stated: Model) -> Floats:
     """With each gap filled from the nearest point, or by a plain guess, and shadow values added."""
-    from scipy.spatial import KDTree
-
     values, states = values.copy(), list(stated.states)
     spans = np.ptp(points, axis=0) + 1e-300
     for at, (name, lead, _) in enumerate(equations.unknowns):
@@ -94,6 +92,8 @@ def completed(values: Floats, points: Floats, equations: SquareSystem, stated: M
             middle = np.mean(equations.model.bounds[name])
             values[:, at] = points[:, states.index(name)] if lead else middle
         elif not known.all():
+            from scipy.spatial import KDTree
+
             nearest = KDTree(points[known] / spans).query(points[~known] / spans)[1]
             values[~known, at] = values[known, at][nearest]
     if equations.is_shadow.any():

@@ -293,7 +293,8 @@ class Proof:
             >>> proof.save("proof.zip")
         """
         stored = stored_form(self)
-        mark = digest(stored.attributes, *stored.arrays.values()) if is_launched() else None
+        parts = self.model.fields, stored.attributes, *stored.arrays.values()
+        mark = digest(*parts) if is_launched() else None
         write_once(path, mark, lambda stamp: write_proof(path, self.model, stored, force, stamp))
 
     def _points(self, state: Point, shock: ArrayLike) -> tuple[tuple[int, ...], Integers, Floats]:

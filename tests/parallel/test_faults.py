@@ -157,3 +157,21 @@ def test_a_running_job_can_be_read_and_stopped_but_not_joined(
     record = setcorr.open(store).record
     assert record.status == "interrupted" and name in record.reason
     assert_resumes(store)
+
+
+def test_a_schedulers_warning_just_outside_the_work_does_not_kill(tmp_path):
+    done = run([*program("faulty"), "--version"], tmp_path, FAULT="SIGUSR1 0 1 cli.main run")
+    assert done.returncode == 0
+
+
+def test_a_job_that_open_mpi_kills_says_what_is_lost_and_so_does_the_next(store):
+    (launch, library), paused = open_mpi(2), store.with_name("paused")
+    command = [*launch, *program("faulty"), *SOLVE, *OFTEN]
+    job = start(command, store.parent, FAULT="stall 0 3 sets.job.job Job advance", **library)
+    while not paused.exists() and job.poll() is None:
+        time.sleep(0.02)
+    job.terminate()
+    assert "at most one checkpoint interval" in finish(job).stderr
+    paused.unlink()
+    with pytest.warns(setcorr.SetcorrWarning, match="checkpoint after sweep 5"):
+        assert_resumes(store)

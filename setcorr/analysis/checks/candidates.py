@@ -86,6 +86,8 @@ def read_candidate(
         model, spellings, [name for name in found if name in values or name not in known]
     )
     placed = _fill_gaps(values, doubt, [*model.states, label, *model.shocks])
+    for name, ends in model.states.items():
+        values[name] = np.where(placed, values[name], np.mean(ends))
     shocks, first = _counted_shocks(model, values, doubt, label, shock, lines, first_shock)
     names = {name: spellings[name] for name in spellings if name in values}
     if len(set(names.values())) < len(names):
@@ -136,7 +138,7 @@ def _named(source: Any, model: Model, known: list[str], shock: int | None, colum
 
 
 def _fill_gaps(values: dict[str, Floats], doubt: dict[str, Floats], places: list[str]) -> Flags:
-    """Which rows can be tested. The others borrow a sound row's place, and prove nothing."""
+    """Which rows can be tested. The others borrow a sound row's shock, and prove nothing."""
     missing = {name: np.isnan(column) for name, column in values.items()}
     tested = [gaps for name, gaps in missing.items() if name not in places]
     lacking = [gaps for name, gaps in missing.items() if name in places]

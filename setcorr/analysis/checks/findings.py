@@ -122,9 +122,7 @@ class Check:
             return self.rules and f"{self.rules}: no equilibrium is proved to measure them from."
         rows = max(own["rows"] for own in self.errors.values())
         where = f"at {rows:,} points within the middle 80% of each state's range"
-        return (
-            f"{self.rules}, beside the proved equilibrium {where}:\n{errors_in_words(self.errors)}"
-        )
+        return f"{self.rules}, beside a proved equilibrium {where}:\n{errors_in_words(self.errors)}"
 
     def __bool__(self) -> bool:
         return self.passed

@@ -26,7 +26,7 @@ def true_errors(proof: Proof, table: Candidate) -> Errors:
         rows = (table.shocks == shock) & proof.covers(states, np.full(len(table.shocks), shock))
         try:
             found = proof.at({n: v[rows] for n, v in states.items()}, shock, names)
-        except ProofError:  # several equilibria share these states
+        except ProofError:  # no one sheet covers them all
             continue
         for name, ends in found.items() if rows.any() else ():
             if not isinstance(ends, dict):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from setcorr.analysis.paths.path import new_file
+from setcorr.analysis.steady.impulses import impulse_of
 from setcorr.analysis.steady.steady_state import state_of_rest
 from setcorr.analysis.steady.steps import ProofSteps, Steps, opened, steps_of, usual_names
 from setcorr.errors import InputError, ProofError, suggestion
@@ -18,7 +19,6 @@ from setcorr.kernels.interval.outward import EPS
 from setcorr.model.compile.tape import Floats
 from setcorr.model.model import Model
 from setcorr.model.names import listed_names, readings_of
-from setcorr.model.shocks.long_run import long_run_shares, transition_matrix
 from setcorr.policy.settings import whole_number
 from setcorr.proofs.proof import Proof
 from setcorr.text import columns
@@ -37,7 +37,7 @@ class Responses(Mapping[str, Floats]):
         size: by how much.
         start: the states in period 0.
         bands: for each name, the lower and upper ends that a proved equilibrium's response lies
-            between; None without a proof.
+            between; None without a proof, or if the chain falls into parts.
 
     Examples:
         >>> found = setcorr.irf(proof, periods=3)
@@ -149,16 +149,20 @@ def irf(
     model = source if isinstance(source, Model) else source.model
     if whole_number("periods", periods, 1) > _MOST_PERIODS:
         raise InputError(f"periods is {periods}. Ask for at most {_MOST_PERIODS:,}.")
-    shock, size, weights = _impulse(model, shock, size)
+    impulse = impulse_of(model, shock, size)
     chosen = usual_names(model) if names is None else _checked(model, listed_names(names))
 
     def responses(steps: Steps) -> Responses:
         state = _first_state(steps, start or {})
-        signs = np.maximum(weights, 0), np.maximum(-weights, 0)
-        more, less = (_expected(steps, w, state, chosen, periods, False) for w in signs)
+        signs = np.maximum(impulse.weights, 0), np.maximum(-impulse.weights, 0)
+        more, less = (_expected(steps, own, state, chosen, periods) for own in signs)
         values, bands = (more - less).mean(axis=0), None
-        if isinstance(steps, ProofSteps):
-            more, less = (_expected(steps, w, state, chosen, periods, True) for w in signs)
+        if isinstance(steps, ProofSteps) and (errors := impulse.errors) is not None:
+            # Added to both parts, so that every first shock is followed; each allows for all.
+            doubt = 2 * float(errors.sum())
+            more, less = (
+                _expected(steps, own + errors, state, chosen, periods, doubt) for own in signs
+            )
             ends = np.nextafter(more - less[::-1], [[[-np.inf]], [[np.inf]]])
             ends = np.stack([np.fmax(ends[0], -np.inf), np.fmin(ends[1], np.inf)])
             values, bands = (
@@ -166,9 +170,8 @@ def irf(
                 dict(zip(chosen, ends.transpose(2, 0, 1), strict=True)),
             )
         first = dict(zip(model.states, state.tolist(), strict=True))
-        return Responses(
-            model.name, shock, size, first, bands, dict(zip(chosen, values.T, strict=True))
-        )
+        named = dict(zip(chosen, values.T, strict=True))
+        return Responses(model.name, impulse.shock, impulse.size, first, bands, named)
 
     if isinstance(source, Proof):
         return responses(steps_of(source))
@@ -192,29 +195,6 @@ def _checked(model: Model, names: list[str]) -> list[str]:
     return names
 
 
-def _impulse(model: Model, shock: str | None, size: float | None) -> tuple[str, float, Floats]:
-    """By first shock, weights that sum to 0 and move the name's mean by the size."""
-    matrix = transition_matrix(model)
-    shares = long_run_shares(matrix)
-    series = {name: np.array([*map(float, values)]) for name, values in model.shocks.items()}
-    gaps = {name: v - shares @ v for name, v in series.items() if np.ptp(v[shares > 1e-12])}
-    if not gaps:
-        raise InputError(f"no shock of {model.name} varies. For a path, use `simulate`.")
-    shock = (
-        f"log_{shock}"
-        if shock not in gaps and f"log_{shock}" in gaps
-        else shock or next(iter(gaps))
-    )
-    if shock not in gaps:
-        raise InputError(f"'{shock}' is no shock that varies. {suggestion(shock, gaps)}")
-    own = gaps[shock] * (np.abs(gaps[shock]) > 1e-12 * np.abs(gaps[shock]).max())
-    if size is None:
-        size = float(np.sqrt(max(shares @ (matrix @ own**2 - (matrix @ own) ** 2), 0.0)))
-    if not (isinstance(size, int | float) and np.isfinite(size)):
-        raise InputError(f"size is {size!r:.60}. Give a finite number.")
-    return shock, size, size * shares * own / (shares @ own**2)
-
-
 def _first_state(steps: Steps, given: Mapping[str, float]) -> Floats:
     names = list(steps.model.states)
     for name in given:
@@ -232,13 +212,20 @@ def _first_state(steps: Steps, given: Mapping[str, float]) -> Floats:
 
 @np.errstate(invalid="ignore")
 def _expected(
-    steps: Steps, weights: Floats, state: Floats, names: list[str], periods: int, encloses: bool
+    steps: Steps,
+    weights: Floats,
+    state: Floats,
+    names: list[str],
+    periods: int,
+    doubt: float | None = None,
 ) -> Floats:
     """By end, period and name: the weighted sum, over the first shocks, of the expected values.
 
-    Each path of shocks is in one node, whose box holds its states if `encloses`. A weight is a sum
-    of products of positive numbers, so it errs by at most a unit for each operation behind it.
+    Each path of shocks is in one node, whose box holds its states if there is a `doubt`: the sum of
+    the first weights' errors. A later weight is a sum of products of positive numbers, so it errs
+    by at most a unit more for each operation behind it.
     """
+    encloses = doubt is not None
     first = np.tile(state, (2, 1, 1))
     nodes = {
         steps.place(z, state): (weights[z : z + 1], first) for z in np.flatnonzero(weights).tolist()
@@ -250,7 +237,9 @@ def _expected(
         operations += 4 + sum(len(own) for own, _ in nodes.values())
         for place, (own, boxes) in nodes.items():
             values, branches = steps.step(place, boxes, names)
-            slack = encloses * (operations * EPS * own + 1e-300) @ np.abs(values).max(axis=0)
+            sizes = np.abs(values).max(axis=0)
+            slack = (operations * EPS * own) @ sizes + ((doubt or 0) + 1e-300) * sizes.max(axis=0)
+            slack = slack if encloses else np.zeros_like(slack)
             sums[:, period] += own @ values + [-slack, slack]
             for to, chance, moved in branches:
                 arrivals.setdefault(to, []).append((chance * own, moved))

@@ -1,6 +1,7 @@
 """Where the kernels' machine code is kept, and how processes that start together share it."""
 
 import functools
+import gc
 import hashlib
 import os
 import pickle
@@ -17,6 +18,7 @@ import llvmlite
 import numba
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _PATIENCE = 180.0  # seconds; the largest kernel takes about a fifth of this
@@ -75,13 +77,14 @@ class _Entries:
         self._function, self.cache_path, self.held = function, str(folder), ExitStack()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         key = self._key(signature, context.codegen())
         if (found := self._read(key)) is None:
             self.held.enter_context(_locked(self._path(key).with_suffix(".lock")))
             if (found := self._read(key)) is None:
                 _announce()
+                self.held.enter_context(_collecting_seldom())
                 return None
+        rtsys.initialize(context)  # all that stored code needs, of what numba loads to compile
         return CompileResult._rebuild(context, *found)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -124,6 +127,17 @@ class _Entries:
                 own, reduced = pickle.loads(content[32:])
                 return reduced if own == key else None
         return None
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """The compiler makes millions of objects, which the collector would often go through."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager

@@ -102,7 +102,7 @@ class Cover:
         """The same set, cut along the cells of another grid over the same bounds."""
         if team:
             growth = max(grid.size / self.grid.size, 1.0)
-            team.require_room(growth * (self.bytes + _INDEX_BYTES * len(self) * team.node_size))
+            team.require_room(growth * self.bytes, growth * _INDEX_BYTES * len(self))
         parent, index = np.arange(len(self)), np.zeros(len(self), np.int64)
         places: list[Integers] = []
         for state, edges in enumerate(grid.edges):

@@ -57,7 +57,7 @@ def reshaped(
             directions = team.on_leader(lambda: team.watched(choose).directions)
             team.total()
             growth = len(directions) / len(cover.directions)
-            team.require_room(3 * growth * cover.bytes * team.node_size)
+            team.require_room(0, 3 * growth * cover.bytes)
             return cover.with_directions(directions[len(cover.directions) :: 2])
         case Refine(keep_slanted):
             cover = cover if keep_slanted else cover.with_faces(2 * cover.variables)

@@ -128,6 +128,11 @@ def test_a_row_with_a_gap_is_untested_and_the_others_are_tested(gap, row, brock_
     assert found.verdicts.tolist() == ["possible"] * 3 + ["untested", "wrong"]
 
 
+def test_a_gap_is_not_outside_because_another_row_is(brock_mirman):
+    found = setcorr.check(brock_mirman, {"k": [9, np.nan, K[0]], "m": [1, 2, M[0]]}, tolerance=1e-5)
+    assert found.verdicts.tolist() == ["outside", "untested", "possible"]
+
+
 @pytest.fixture(scope="module")
 def rbc():
     with warnings.catch_warnings(action="ignore"):
@@ -177,5 +182,5 @@ def test_one_command_gives_the_verdict_and_dynares_error(tmp_path, monkeypatch, 
     shutil.copy(RESULTS, "rbc/Output/rbc_results.mat")
     assert main.run(["solve", "rbc.mod", "--grid", "k_lag=32"]) == 0
     said = capsys.readouterr().out
-    assert "unique: exactly one" in said and "Dynare's rules of order 3, beside the proved" in said
+    assert "unique: exactly one" in said and "Dynare's rules of order 3, beside a proved" in said
     assert setcorr.open("rbc.zarr").status == "converged"

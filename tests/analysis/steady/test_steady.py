@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import setcorr
 from setcorr.analysis.steady import responses
+from setcorr.analysis.steady.impulses import impulse_of
 from setcorr.cli import main
 
 ALPHA, BETA, STAY = 0.36, 0.95, np.array([[0.9, 0.1], [0.3, 0.7]])
@@ -112,6 +114,32 @@ def test_the_bands_hold_the_exact_response_however_paths_are_merged(
         lower, upper = found.bands[name]
         assert (lower <= exact).all() and (exact <= upper).all() and (upper - lower < widest).all()
         assert found[name] == pytest.approx(exact, abs=min(widest, 1e-4))
+
+
+@pytest.mark.parametrize("levels", [[0.99, 1.01], [1000.1, 1000.2]])
+def test_the_band_allows_for_the_rounding_of_the_impulse_itself(levels):
+    model = ASSET.replace(shocks={"d": levels, "transition": STAY}, variables={"p": [0, 1e5]})
+    lower, upper = setcorr.irf(model, size=0.01, periods=4, names="d").bands["d"]
+    exact = [Fraction(0.01) * Fraction("0.6") ** period for period in range(4)]
+    assert (lower <= exact).all() and (exact <= upper).all() and (upper - lower < 1e-8).all()
+
+
+def test_the_weights_are_within_their_errors_of_the_exact_ones():
+    counts = np.random.default_rng(0).integers(1, 10**6, (6, 6)).astype(object) ** 3
+    rows = [[Fraction(n, sum(row)) for n in row] for row in counts]
+    values = [Fraction(n, 7) + 1000 for n in (0, 1, 3, 4, 9, 10)]
+    found = impulse_of(ASSET.replace(shocks={"d": values, "transition": rows}), "d", 1.0)
+    with mpmath.workprec(300):
+        chain = mpmath.matrix([[mpmath.mpf(p.numerator) / p.denominator for p in r] for r in rows])
+        shares = np.array((chain ** (2**40)).tolist()[0])
+        gaps = np.array([mpmath.mpf(v.numerator) / v.denominator for v in values])
+        gaps -= shares @ gaps
+        wrong = abs(shares * gaps / (shares @ gaps**2) - found.weights)
+    assert (wrong <= found.errors).all() and wrong.max() > 0 and found.errors.max() < 1e-10
+    assert (
+        impulse_of(ASSET.replace(shocks={"d": [1, 2], "transition": np.eye(2)}), "d", 1).errors
+        is None
+    )
 
 
 @pytest.mark.parametrize(

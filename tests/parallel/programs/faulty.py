@@ -7,6 +7,7 @@ import resource
 import select
 import signal
 import sys
+import time
 from pathlib import Path
 
 from setcorr.cli.main import main
@@ -36,6 +37,9 @@ def strike():
         resource.setrlimit(resource.RLIMIT_FSIZE, (8, 8))
     elif fault == "pause":
         pause_until_signalled()
+    elif fault == "stall":
+        Path("paused").touch()
+        time.sleep(300)
     elif fault == "exit":
         sys.exit(0)
     else:

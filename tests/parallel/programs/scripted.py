@@ -108,6 +108,9 @@ def saving():
             thing.save(f"{name}.zarr")
         EVERYONE.Barrier()
         thing.save(f"{name}.zarr", force=True)
+    EVERYONE.Barrier()
+    setcorr.Proof(MODEL.replace(name="other"), proof.sheets, proof.claims).save("proof.zarr", True)
+    assert setcorr.open("proof.zarr").model.name == "other"
     setcorr.open("set.zarr").save("copy.zip")
     with pytest.raises(setcorr.InputError, match="exists"):
         solved().save("set.zarr")

@@ -4,6 +4,7 @@ import numpy as np
 
 from setcorr.parallel import launcher, node, team
 from setcorr.parallel.board import Board
+from setcorr.parallel.gauge import Gauge
 from setcorr.parallel.world import world
 
 ranks = team.Team()
@@ -37,6 +38,11 @@ kept = ranks.build((100_000,), float, lambda rows: 7.0)[10:20]
 for _ in range(50):
     ranks.build((100_000,), float, lambda rows: 0.0)
 assert (kept == 7.0).all() and len(node.node_of(world())._windows) < 8
+
+# Nodes of two ranks and of one need different room, and must still make the same calls.
+ranks.gauge = Gauge(2.0**40, ranks.node_size)
+ranks.require_room(0, 6e6)
+assert ranks.total(7) == [21]
 
 assert ranks.on_leader(lambda: team.Team().size) == 1
 print("checked")
