@@ -68,7 +68,11 @@ class Assignments:
                 labels.add(label)
                 waiting += [name.name for name in names_in(self._expression(label))]
         ordered, names = [label for label in self._versions if label in labels], {}
-        for label in sorted(ordered, key=lambda label: label not in self._labels.values()):
+        latest = {*self._labels.values()}
+        # A parameter's last value has the first claim to its name.
+        for label in sorted(
+            ordered, key=lambda own: (self._versions[own].name in variables, own not in latest)
+        ):
             name = self._versions[label].name
             names[label] = fresh(f"{name}_ss" if name in variables else name, taken)
         table = {

@@ -52,10 +52,16 @@ def replaced(expression: Expression, rule: Callable[[Name], Expression]) -> Expr
 
 
 def shifted(expression: Expression, periods: int) -> Expression:
-    def move(name: Name) -> Expression:
-        return Dated(name.name, offset=name.offset + periods) if isinstance(name, Dated) else name
+    """An "expectation" has the date at which it is formed as its last argument."""
 
-    return replaced(expression, move)
+    def moved(part: Expression, arguments: list[Expression]) -> Expression:
+        if isinstance(part, Dated):
+            return Dated(part.name, offset=part.offset + periods)
+        if operands(part, "expectation") and isinstance(date := arguments[-1], Number):
+            arguments[-1] = Number(date.value + periods)
+        return Apply(part.operator, tuple(arguments)) if isinstance(part, Apply) else part
+
+    return evaluate(expression, moved)
 
 
 def operands(expression: Expression, operator: str) -> tuple[Expression, ...]:

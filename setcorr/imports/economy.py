@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from setcorr.errors import ModelError
-from setcorr.imports.assignments import Assignments
-from setcorr.imports.dated import ZERO, dates_in
+from setcorr.imports.assignments import Assignments, fresh
+from setcorr.imports.dated import ZERO, dates_in, replaced
 from setcorr.model.fields import require_known
-from setcorr.model.language.syntax import Apply, Expression, difference
+from setcorr.model.language.parser import RESERVED
+from setcorr.model.language.syntax import Apply, Expression, Name, difference
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Equation:
         found = self.left, self.right, self.limited, self.lower, self.upper
         return [part for part in found if part is not None]
 
-    @property
+    @cached_property
     def dates(self) -> set[tuple[str, int]]:
         return dates_in(*self.parts)
 
@@ -88,6 +90,35 @@ class Economy:
     contingent: set[str] = field(default_factory=set)
     hint: str = ""  # what to do if no steady state is found
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """Those that have dates."""
+        return [*self.variables, *self.innovations, *(n for c in self.chains for n in c.values)]
+
+    def rename_reserved(self) -> None:
+        """Some words that setcorr reserves are free in other tools."""
+        taken = {*RESERVED, *self.names, *self.descriptions}
+        if not (new := {name: fresh(name, taken) for name in self.names if name in RESERVED}):
+            return
+
+        def keyed(table: dict[str, Any]) -> dict[str, Any]:
+            return {new.get(name, name): own for name, own in table.items()}
+
+        def named(name: Name) -> Expression:
+            return replace(name, name=new.get(name.name, name.name))
+
+        for equations in (self.equations, self.static or []):
+            equations[:] = [e.mapped(lambda side: replaced(side, named)) for e in equations]
+        self.variables, self.innovations = keyed(self.variables), keyed(self.innovations)
+        self.start, self.bounds = keyed(self.start), keyed(self.bounds)
+        self.chains = [chain._replace(values=keyed(chain.values)) for chain in self.chains]
+        self.predetermined = {new.get(name, name) for name in self.predetermined}
+        self.contingent = {new.get(name, name) for name in self.contingent}
+        pairs = self.correlations.items()
+        self.correlations = {(new.get(a, a), new.get(b, b)): own for (a, b), own in pairs}
+        changes = (f"{old} is {own}" for old, own in new.items())
+        self.notes.append(f"Reserved names are changed: {listed(changes)}.")
 
 
 class Overrides:

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, reduce
@@ -28,21 +29,21 @@ from setcorr.model.language.parser import scaled_normal
 from setcorr.model.language.syntax import Apply, Expression, Name, Number, difference
 
 _PASTED = str.maketrans(
-    dict.fromkeys(MINUS_SIGNS, "-")
-    | dict.fromkeys(INVISIBLE + "\xa0\u202f\u2009", " ")
-    | dict.fromkeys("‘’", "'")
-    | dict.fromkeys("“”", '"')
+    dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(INVISIBLE + "\xa0\u202f\u2009", " ")
 )
+_PLAIN_QUOTES = dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"')
+# A curly quote within plain ones or within a word is text, as in 'Tobin’s Q'.
+_QUOTE = re.compile(r"""\$[^$\n]*\$|(?<![\w)\]}])'[^'\n]*'|"[^"\n]*"|\w’(?=\w)|[‘’“”]""")
 _LONGEST_OFFSET = 1000
 _OURS = {name: name for name in ("exp", "log", "sqrt", "abs", "normcdf", "normpdf", "erf")}
 _OURS["ln"] = "log"
 # These have no bounds of ours, so they are worked out once, and only of constants.
 _OF_CONSTANTS: dict[str, Callable[..., Any]] = {
-    **{
-        name: getattr(math, name)
-        for name in ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"]
-    },
-    **{name: getattr(math, name) for name in ("floor", "ceil", "gamma", "cbrt")},
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    **{name: getattr(math, name) for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")},
+    **{name: getattr(math, name) for name in ("floor", "ceil", "gamma", "cbrt", "log2")},
+    "factorial": lambda n: math.gamma(n + 1),
+    "real": float,
     "fix": math.trunc,
     "gammaln": math.lgamma,
     "mod": operator.mod,
@@ -60,6 +61,17 @@ _OF_CONSTANTS: dict[str, Callable[..., Any]] = {
     "both": lambda a, b: bool(a and b),
     "not": operator.not_,
 }
+_FUNCTIONS = {
+    *_OURS,
+    *_OF_CONSTANTS,
+    "min",
+    "max",
+    "power",
+    "steady_state",
+    "diff",
+    "log10",
+    "erfc",
+}
 
 
 class Scope(Protocol):
@@ -72,7 +84,7 @@ class Scope(Protocol):
 
 def tidied(text: str) -> str:
     """With the signs and quotes of a word processor made plain."""
-    return text.translate(_PASTED)
+    return _QUOTE.sub(lambda own: _PLAIN_QUOTES.get(own[0], own[0]), text.translate(_PASTED))
 
 
 @cache
@@ -158,15 +170,19 @@ def _offset(tree: Any, scope: Any) -> int:
 
 def _called(name: str, groups: list[list[Any]], scope: Scope) -> Expression:
     if name.lower() == "expectation" and [*map(len, groups)] == [1, 1]:
-        known_at = _offset(groups[0][0], scope)
-        content = shifted(expression_from(groups[1][0], scope), -known_at)
-        return Apply("expectation", (content, number(known_at)))
+        known_at = Number(Fraction(_offset(groups[0][0], scope)))
+        return Apply("expectation", (expression_from(groups[1][0], scope), known_at))
     own = scope.meaning(name)
     if len(groups) > 1 or (own is not None and len(groups[0]) != 1):
         raise ModelError(f"'{name}(...)' is no lead, lag or function. For a product, write '*'.")
     if own is not None:
         return shifted(own, _offset(groups[0][0], scope))
-    function, arguments = name.lower(), [expression_from(tree, scope) for tree in groups[0]]
+    if (function := name.lower()) not in _FUNCTIONS:
+        raise ModelError(
+            f"'{name}' is not declared, and is no function that can be carried over. Declare it, "
+            "or write it out."
+        )
+    arguments = [expression_from(tree, scope) for tree in groups[0]]
     if function in ("min", "max") and len(arguments) > 1:
         return Apply(function, tuple(arguments))
     if function in ("normcdf", "normpdf") and len(arguments) == 3:
@@ -196,7 +212,9 @@ def _of_one(function: str, x: Expression) -> Expression | None:
 
 def _worked_out(function: str, arguments: list[Expression], scope: Scope) -> Expression:
     if function not in _OF_CONSTANTS:
-        raise ModelError(f"the function '{function}' cannot be carried over. Write it out.")
+        raise ModelError(
+            f"'{function}' does not take {len(arguments)} arguments. Correct the call."
+        )
     if not all(map(is_constant, arguments)):
         raise ModelError(
             f"'{function}' of a variable cannot be carried over. Write it with min, max, abs or "

@@ -1,10 +1,17 @@
 """Variables that only report on the others. Growth rates and price levels would cost states."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from setcorr.imports.dated import Dated, dates_in, latest
+import numpy as np
+
+from setcorr.analysis.steady.slopes import Point
+from setcorr.imports.dated import Dated, dates_in, latest, replaced
 from setcorr.imports.economy import Economy, Equation, Overrides, listed
-from setcorr.model.language.syntax import Apply, Expression
+from setcorr.model.language.syntax import Apply, Expression, Name
+
+_EXPLOSIVE = 1 + 1e-6  # a price level's unit root is not
 
 
 class Outputs(NamedTuple):
@@ -12,10 +19,10 @@ class Outputs(NamedTuple):
     left_out: dict[str, Equation]
 
 
-def outputs_of(economy: Economy, overrides: Overrides) -> Outputs:
+def outputs_of(economy: Economy, rest: Mapping[str, float], overrides: Overrides) -> Outputs:
     """They are taken out of the economy, unless they must stay unknowns."""
     core, reports = list(economy.equations), []
-    while found := _last_in_line(core, economy):
+    while found := _last_in_line(core, economy, rest):
         reports.append(found)
         core.remove(found[1])
     looks_ahead = any(offset > 0 for equation in core for _, offset in equation.dates)
@@ -51,18 +58,39 @@ def outputs_of(economy: Economy, overrides: Overrides) -> Outputs:
     return outputs
 
 
-def _last_in_line(equations: list[Equation], economy: Economy) -> tuple[str, Equation] | None:
+def _last_in_line(
+    equations: list[Equation], economy: Economy, rest: Mapping[str, float]
+) -> tuple[str, Equation] | None:
     """A variable that one equation settles, without looking ahead at it, and no other holds."""
-    dates = [equation.dates for equation in equations]
-    names = [{name for name, _ in own} for own in dates]
-    for name in (name for name in economy.variables if name not in economy.contingent):
-        if len(holders := [at for at, own in enumerate(names) if name in own]) == 1:
-            equation = equations[holders[0]]
-            last = max(offset for own, offset in dates[holders[0]] if own == name)
-            is_state = name in economy.predetermined
-            if last == 0 and equation.limited is None and not (equation.is_pathwise or is_state):
+    holders = defaultdict(list)
+    for equation in equations:
+        for name in dict(equation.dates):
+            holders[name].append(equation)
+    states = economy.contingent | economy.predetermined
+    for name in economy.variables:
+        if name not in states and len(holders[name]) == 1:
+            (equation,) = holders[name]
+            last = max(offset for own, offset in equation.dates if own == name)
+            is_plain = last == 0 and equation.limited is None and not equation.is_pathwise
+            if is_plain and not _explodes(name, equation, economy.constants.values, rest):
                 return name, equation
     return None
+
+
+def _explodes(
+    name: str, equation: Equation, constants: Mapping[str, float], rest: Mapping[str, float]
+) -> bool:
+    """Like debt that earns interest. Keeping it bounded restricts the others, so it feeds back."""
+    depth = -min(offset for own, offset in equation.dates if own == name)
+    lags = [f"{name}({-lag})" for lag in range(depth + 1)]
+
+    def by_lag(own: Name) -> Expression:
+        return Name(lags[-own.offset]) if isinstance(own, Dated) and own.name == name else own
+
+    point = Point({**constants, **rest}, dict.fromkeys(lags, rest[name]))
+    slopes = point.of(replaced(equation.residual, by_lag))[1]
+    polynomial = np.nan_to_num([slopes.get((lag, False), 0.0) for lag in lags], posinf=0, neginf=0)
+    return bool(np.abs(np.roots(polynomial)).max(initial=0.0) > _EXPLOSIVE)
 
 
 def _explicit(name: str, equation: Equation) -> Expression | None:

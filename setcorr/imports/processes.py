@@ -46,15 +46,21 @@ def shocks_of(economy: Economy, taken: set[str], overrides: Overrides) -> Shocks
     shocks, value = Shocks(), economy.constants.value
     innovations, correlated = dict(economy.innovations), _correlated(economy)
     for equation in list(economy.equations):
-        elsewhere = {n for e in economy.equations if e is not equation for n, _ in e.dates}
         own = {name for name, _ in equation.dates if name in innovations}
-        found = None if own & (elsewhere | {*correlated}) else process_in(equation, economy)
+        elsewhere = {n for e in economy.equations if e is not equation for n, _ in e.dates}
+        is_needed = len(economy.equations) == 1  # some unknown must stay
+        found = (
+            None
+            if is_needed or own & (elsewhere | {*correlated})
+            else process_in(equation, economy)
+        )
         if found and overrides.get(f"{found[0]}.method") != "state":
             name, in_logs, process = found
             label = fresh(f"log_{name}", taken) if in_logs else name
             shocks.meanings |= {name: Apply("exp", (Dated(label),))} if in_logs else {}
             economy.equations.remove(equation)
             del economy.variables[name]
+            economy.predetermined.discard(name)
             innovations = {n: i for n, i in innovations.items() if n not in own} | {label: process}
             shocks.origins[label] = name
     used = {name for equation in economy.equations for name, _ in equation.dates}
@@ -141,7 +147,8 @@ def process_in(equation: Equation, economy: Economy) -> tuple[str, bool, Innovat
         in_logs = {logs for own, _, logs in keys if own == name}
         if form and len(in_logs) == 1 and not any(logs for own, _, logs in keys if own != name):
             process = _solved(form, name, logs := in_logs.pop(), economy)
-            if abs(economy.constants.value(process.persistence)) < 1:
+            deviation, mean, persistence = map(economy.constants.value, process)
+            if abs(persistence) < 1 and math.isfinite(deviation + mean):
                 return name, logs, process
     return None
 

@@ -27,7 +27,7 @@ def shorten_leads(economy: Economy, taken: set[str]) -> dict[str, Expression]:
     def formed(part: Expression, arguments: list[Expression]) -> Expression:
         if isinstance(part, Apply) and part.operator == "expectation":
             offset = int(economy.constants.value(arguments[1]))
-            return Dated(variable_for(arguments[0], equation), offset=offset)
+            return Dated(variable_for(shifted(arguments[0], -offset), equation), offset=offset)
         return Apply(part.operator, tuple(arguments)) if isinstance(part, Apply) else part
 
     def shortened(part: Expression) -> Expression:

@@ -44,14 +44,15 @@ def translated(economy: Economy, overrides: Overrides) -> Translation:
             f"there are {len(economy.equations)} equations for {len(economy.variables)} "
             "variables. Give one for each."
         )
-    reported, given = list(economy.variables), [n for c in economy.chains for n in c.values]
-    taken = {*RESERVED, *reported, *economy.innovations, *given, *economy.descriptions}
+    economy.rename_reserved()
+    reported, taken = list(economy.variables), {*RESERVED, *economy.names, *economy.descriptions}
+    parameters = economy.descriptions.keys() - {*RESERVED, *economy.names}
     moments = {name: own for chain in economy.chains for name, own in _moments(chain, economy)}
     rest = _steady_state(economy, {name: mean for name, (mean, _, _) in moments.items()})
     for name, content in shorten_leads(economy, taken).items():
         rest[name] = Point(economy.constants.values, rest).of(_without_dates(content))[0]
     shocks = shocks_of(economy, taken, overrides)
-    outputs = outputs_of(economy, overrides)
+    outputs = outputs_of(economy, rest, overrides)
     fixed = {name for name, meaning in shocks.meanings.items() if is_constant(meaning)}
     fixed |= {name for name, own in shocks.meanings.items() if _holds_only(own, fixed)}
     found = periodic(economy, shocks.meanings | outputs.definitions, fixed, taken)
@@ -63,7 +64,7 @@ def translated(economy: Economy, overrides: Overrides) -> Translation:
     }
     bounds = _bounds(economy, found, values, moments, overrides)
     static = {name: _static(equation) for name, equation in outputs.left_out.items()}
-    writer = _Writer(economy, taken - economy.descriptions.keys() | {*reported})
+    writer = _Writer(economy, taken - parameters)
     fields = writer.fields(found, shocks, bounds, static)
     start = values | {name: rest[name] for name in static}
     fields["steady"] |= {"names": reported, "start": start}

@@ -89,5 +89,7 @@ def _equation(statement: Statement, scope: ModelScope, count: int) -> tuple[Equa
     )
     if "mcp" in tags or bounded is not None:
         limited, lower, upper = limits_from(bounded or parsed(tags["mcp"]), scope)
+        if isinstance(limited, Dated) and bounded is None:
+            limited = Dated(limited.name)  # of a predetermined variable, the value chosen today
         equation = replace(equation, limited=limited, lower=lower, upper=upper)
     return equation, tags

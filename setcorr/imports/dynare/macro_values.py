@@ -6,6 +6,7 @@ import operator
 from collections import ChainMap
 from collections.abc import Callable, Iterator, MutableMapping
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from setcorr.errors import ModelError
@@ -16,13 +17,12 @@ Macros = MutableMapping[str, Any]
 _MOST_ITEMS, _MOST_STEPS = 100_000, 2_000_000
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
-        name: getattr(math, name)
-        for name in ["exp", "log", "log10", "sqrt", "floor", "ceil", "trunc", "erf"]
+        name: getattr(math, name) for name in ("exp", "log", "log10", "sqrt", "cbrt", "erf", "erfc")
     },
-    **{
-        name: getattr(math, name)
-        for name in ["sin", "cos", "tan", "asin", "acos", "atan", "cbrt", "gamma"]
-    },
+    **{name: getattr(math, name) for name in ("floor", "ceil", "trunc", "gamma", "lgamma")},
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    "normcdf": lambda x, mean=0.0, deviation=1.0: NormalDist(mean, deviation).cdf(x),
+    "normpdf": lambda x, mean=0.0, deviation=1.0: NormalDist(mean, deviation).pdf(x),
     "ln": math.log,
     "length": len,
     "isempty": lambda items: not len(items),
@@ -159,6 +159,8 @@ def _named(name: str, macros: Macros) -> Any:
         return name == "true"
     if name not in macros:
         raise ModelError(f"the macro '{name}' has no value. Give it one, as in --set {name}=1.")
+    if isinstance(macros[name], Function):
+        raise ModelError(f"the macro '{name}' is a function. Give it its arguments.")
     return macros[name]
 
 

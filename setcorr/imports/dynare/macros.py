@@ -170,4 +170,6 @@ class _Expansion:
 
     def _found(self, name: str) -> Path:
         places = [folder / name.replace("\\", "/") for folder in self._folders]
-        return next((place for place in places if place.is_file()), places[0])
+        if (found := next((place for place in places if place.is_file()), None)) is None:
+            raise ModelError(f"the included file '{name}' is not there. Put it beside this one.")
+        return found

@@ -42,7 +42,10 @@ _COMMANDS |= _words(
     load_params_and_steady_state varobs varexobs osr_params rplot shock_decomposition
     realtime_shock_decomposition plot_shock_decomposition forecast conditional_forecast
     plot_conditional_forecast evaluate_planner_objective occbin_setup occbin_graph
-    initval_file histval_file dynatype dynasave unit_root_vars"""
+    initval_file histval_file dynatype dynasave unit_root_vars resid model_diagnostics model_info
+    save_params_and_steady_state write_latex_dynamic_model write_latex_static_model
+    write_latex_original_model write_latex_steady_state_model initial_condition_decomposition
+    squeeze_shock_decomposition smoother2histval model_comparison bvar_density bvar_forecast"""
 )
 _COMMENT = r"(?P<comment>(?://|%)[^\n]*|/\*.*?(?:\*/|\Z))"
 _SPACE = re.compile(rf"(?:[\s;]|{_COMMENT})*+", re.DOTALL)
@@ -82,13 +85,7 @@ class Scanner:
             if is_assigned and name in self._declared:
                 yield self._statement("=")
             elif word == "verbatim":
-                self._statement(word)
-                end = _VERBATIM_END.search(self._text, self._at)
-                while self._skip() and self._at < (end.end() - 4 if end else len(self._text)):
-                    if end and self._at >= end.start():
-                        break
-                    yield from self._matlab()
-                self._at = max(self._at, end.end()) if end else self._at
+                yield from self._verbatim()
             elif word in BLOCKS:
                 yield self._block(self._statement(word))
             elif word in _COMMANDS:
@@ -114,7 +111,7 @@ class Scanner:
                 self._at = match.end()
             if match.lastgroup == "end":
                 return Statement(line, word, " ".join(pieces).strip())
-        if word not in COMPUTING:
+        if word in BLOCKS or word in ("=", "var", "varexo", "parameters"):
             raise ModelError(f"line {line}: the statement never ends. Add ';'.")
         self._at = len(self._text)
         return Statement(line, word, word)
@@ -126,6 +123,14 @@ class Scanner:
                 return opening._replace(body=body)
             body.append(statement)
         raise ModelError(f"line {opening.line}: the {opening.word} block never ends. Add 'end;'.")
+
+    def _verbatim(self) -> Iterator[Statement]:
+        self._statement("verbatim")
+        end = _VERBATIM_END.search(self._text, self._at)
+        first, last = end.span() if end else (len(self._text), len(self._text))
+        while self._skip() and self._at < first:
+            yield from self._matlab()
+        self._at = max(self._at, last)
 
     def _matlab(self) -> Iterator[Statement]:
         """The commands of a line, which goes on within square brackets and after three dots."""
