@@ -72,8 +72,10 @@ def _tangents(
         if side is None or own != residuals:
             point = Point(constants, rest, economy.definitions)
             found = tangent_at(point, own, economy.states, economy.variables, persistence)
-            roots = np.linalg.eigvals(found.in_states[: len(economy.states)]) if found else []
-            if found and (side is None or np.abs(roots).max(initial=0.0) < _EXPLOSIVE):
+            if found is None:
+                continue
+            roots = np.linalg.eigvals(found.in_states[: len(economy.states)])
+            if side is None or np.abs(roots).max(initial=0.0) < _EXPLOSIVE:
                 yield found, _PERIODS if side is None else _PERIODS_ACROSS
 
 

@@ -233,7 +233,7 @@ def limits_from(tree: Any, scope: Scope) -> tuple[Expression, Expression | None,
     if tree.data != "comparison" or len(terms) > 3 or signs not in ({"<"}, {">"}):
         raise ModelError("a complementarity bounds one variable. Write it like 'i > 0'.")
     rising = [
-        None if _is_infinite(term) else expression_from(term, scope)
+        None if is_infinite(term) else expression_from(term, scope)
         for term in (terms if signs == {"<"} else terms[::-1])
     ]
     if len(rising) == 2:
@@ -245,10 +245,8 @@ def limits_from(tree: Any, scope: Scope) -> tuple[Expression, Expression | None,
     return rising[1], rising[0], rising[2]
 
 
-def _is_infinite(tree: Any) -> bool:
+def is_infinite(tree: Any) -> bool:
     last = tree.children[-1]
-    return (
-        _is_infinite(last)
-        if tree.data == "signed"
-        else tree.data == "name" and last.lower() == "inf"
-    )
+    if tree.data == "signed":
+        return is_infinite(last)
+    return bool(tree.data == "name" and last.lower() == "inf")

@@ -22,7 +22,7 @@ def is_foreign(path: Path) -> bool:
 
 def imported(path: Path, given: Mapping[str, Any]) -> "Translation":
     """The file as the tables of a model. Each choice that this takes is also a notice."""
-    from setcorr.imports.dolo import read_dolo
+    from setcorr.imports.dolo.reader import read_dolo
     from setcorr.imports.dynare.reader import read_dynare
     from setcorr.imports.economy import Overrides
     from setcorr.imports.expressions import tidied

@@ -67,7 +67,7 @@ def translated(economy: Economy, overrides: Overrides) -> Translation:
     writer = _Writer(economy, taken - parameters)
     fields = writer.fields(found, shocks, bounds, static)
     start = values | {name: rest[name] for name in static}
-    fields["steady"] |= {"names": reported, "start": start}
+    fields["steady"] = {"names": reported, **fields["steady"], "start": start}
     if economy.static is not None:
         economy.notes.append("The [static] equations served only to find the steady state.")
     return Translation(fields, economy.notes + _cost(found, shocks), writer.comments)
@@ -222,6 +222,7 @@ class _Writer:
         variables = {*economy.start, *economy.innovations}
         parameters, self._names = economy.constants.table(labels, variables, self._taken)
         equations = {fresh(e.name, keys): e for e in found.equations}
+        further = {name: self._condition(own) for name, own in static.items()}
         fields: Fields = {
             "name": economy.name,
             "contingent": [name for name in found.states if name in economy.contingent],
@@ -231,10 +232,8 @@ class _Writer:
             "variables": {name: [*map(self._value, bounds[name])] for name in found.variables},
             "definitions": {name: self._text(own) for name, own in found.definitions.items()},
             "equations": {key: self._condition(own) for key, own in equations.items()},
-            "steady": {"equations": {name: self._condition(own) for name, own in static.items()}},
+            "steady": {"equations": further} if further else {},
         }
-        if not static:
-            del fields["steady"]["equations"]
         described = economy.descriptions | economy.variables
         for table in ("parameters", "states", "variables", "definitions"):
             self.comments |= {(table, n): [described[n]] for n in fields[table] if described.get(n)}

@@ -53,16 +53,21 @@ class StaticSystem:
         if not np.isfinite(self.errors(start)).all():
             return None
         if bounds is None and self.holds(found := self._newton(start)):
-            return found
+            return self._without_dust(found)
         for is_scaled in (True, False):
             if self.holds(found := self._newton(self._least(start, bounds, is_scaled))):
-                return found
+                return self._without_dust(found)
         return None
+
+    def _without_dust(self, x: Floats) -> Floats:
+        """What rounding leaves of a zero."""
+        clean = np.where(np.abs(x) < _ROUNDING, 0.0, x)
+        return clean if self.holds(clean) else x
 
     def _newton(self, x: Floats) -> Floats:
         for _ in range(_NEWTON_STEPS):
-            values, slopes, _ = self.linearised(x)
-            if not np.isfinite(slopes).all() or self.errors(x).max() < _ROUNDING:
+            values, slopes, sizes = self.linearised(x)
+            if not np.isfinite(slopes).all() or (np.abs(values) <= _ROUNDING * sizes).all():
                 break
             scale = np.abs(x) + 0.1
             units = 1 / (np.abs(slopes) @ scale + 1e-12)

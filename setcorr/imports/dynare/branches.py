@@ -10,6 +10,7 @@ _KEYWORD = re.compile(
     r"(if|elseif|else|for|parfor|while|switch|try|end(?:if|for|while|switch|_try_catch)?)\b(.*)",
     re.DOTALL,
 )
+_CLOSED = re.compile(r"\send$")  # as in `for j = 1:3 disp(j) end`
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Branches:
             del self._open[-1:]
         elif not word.startswith("else"):
             runs = self._holds(rest) if word == "if" else None
-            self._open.append(_Block(runs, runs))
+            self._open += [_Block(runs, runs)] * (not _CLOSED.search(rest))
         elif self._open and (block := self._open[-1]).has_run is not None:
             block.runs = not block.has_run and (word == "else" or self._holds(rest))
             block.has_run = block.has_run or block.runs

@@ -38,7 +38,7 @@ _SEVERAL = re.compile(r"\[([^\]]*)\]\s*=(?!=)")
 _SET_BY_NAME = re.compile(r"""set_param_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)""", re.DOTALL)
 _SETS_ANY = re.compile(r"set_param_value|M_\.params[^=]*(?<![<>~=])=(?!=)")
 _SETS_VARIANCE = re.compile(r"(M_\.)?Sigma_e\b[^=]*=(?!=)")
-_TARGET = re.compile(r"([^\W\d]\w*)\s*=(?!=)")
+_TARGET = re.compile(r"([^\W\d]\w*)\s*[-+*/^]?=(?!=)")
 _READ_LAST = ("model", "steady_state_model", "estimated_params", "estimated_params_init")
 
 
@@ -85,6 +85,10 @@ class _Reader:
         elif word in ("initval", "endval") and not self._computed_at:
             for assignment in statement.body:
                 self._assign_as_written(assignment)
+        elif word == "homotopy_setup" and not self._computed_at:
+            for entry in statement.body:  # the steady state is that at the end of the path
+                fields = entry.text.split(",")
+                self._assign(fields[0].strip(), fields[-1], entry.line)
         elif word == "shocks" and not self._is_solved:
             own = statement, self._branches.is_uncertain
             if self._computed_at:  # they may use what the steady state sets
@@ -137,7 +141,7 @@ class _Reader:
             if is_parameter:
                 self._changed_later.setdefault(name, line)
             return
-        remedy = f"Give it a number in the file{f', or with --set {name}=...' * is_parameter}."
+        remedy = f"Give it a number in the file{f', or with --set {name}=VALUE' * is_parameter}."
         given = self._overrides.get(name) if is_parameter else None
         text = None if self._branches.is_uncertain else text
         try:
@@ -180,6 +184,18 @@ class _Reader:
             self._assign(match[1], None, line)
         elif match or _SEVERAL.match(text):
             self._assign_as_written(statement)
+        else:
+            self._forget_changed(statement)
+
+    def _forget_changed(self, statement: Statement) -> None:
+        """MATLAB's own names may be changed by `+=`, by `load` or by a script."""
+        text = statement.text
+        changed = _TARGET.findall(self._script(text))
+        changed += [match[1]] if (match := _TARGET.match(text)) else []
+        changed += re.findall(r"\w+", text)[2:] if re.match(r"load\b", text) else []
+        for name in changed:
+            if name in self.constants and name not in self.kinds:
+                self._assign(name, None, statement.line)
 
     def _script(self, text: str) -> str:
         """The MATLAB file beside this one that a line runs."""

@@ -49,7 +49,7 @@ _COMMANDS |= _words(
 )
 _COMMENT = r"(?P<comment>(?://|%)[^\n]*|/\*.*?(?:\*/|\Z))"
 _SPACE = re.compile(rf"(?:[\s;]|{_COMMENT})*+", re.DOTALL)
-_WORD = re.compile(r"([^\W\d]\w*)\s*(=(?!=))?")
+_WORD = re.compile(r"([^\W\d]\w*)\s*(?:(=(?!=))|(\.))?")
 _IN_DYNARE = re.compile(rf"""{_COMMENT}|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|(?P<end>;)""", re.DOTALL)
 # After a name or a bracket, a quote transposes.
 _IN_MATLAB = re.compile(
@@ -81,7 +81,8 @@ class Scanner:
         while self._skip():
             match = _WORD.match(self._text, self._at)
             name, is_assigned = (match[1], bool(match[2])) if match else ("", False)
-            word = "" if is_assigned else name.lower()
+            is_field = bool(match and match[3])
+            word = "" if is_assigned or is_field else name.lower()
             if is_assigned and name in self._declared:
                 yield self._statement("=")
             elif word == "verbatim":

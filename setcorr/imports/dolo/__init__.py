@@ -1,0 +1,1 @@
+"""dolo's YAML models, in its present syntax and its older one."""
