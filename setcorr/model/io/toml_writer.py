@@ -30,7 +30,7 @@ def _comment(paragraphs: Sequence[str]) -> Iterator[str]:
 
 def _lines(table: Fields, path: tuple[str, ...], comments: Comments) -> Iterator[str]:
     is_model = len(path) % 3 == 0 and path[2::3] == ("model",) * (len(path) // 3)
-    for key, value in table.items():
+    for key, value in sorted(table.items(), key=lambda pair: isinstance(pair[1], dict)):
         if is_model and value in ("", [], {}) and key != "name":
             continue
         if isinstance(value, dict):
