@@ -63,10 +63,11 @@ def test_another_librarys_launcher_is_explained(tmp_path, launcher_is_open_mpi):
 def test_tasks_that_cannot_reach_each_other_are_refused_unless_meant_to_run_alone(tmp_path):
     mpirun(1)
     step = {"SLURM_STEP_NUM_TASKS": 4, "SLURM_PROCID": 0}
-    done = run([*SETCORR, "models"], tmp_path, **step)
+    command = [*SETCORR, "solve", "brock_mirman", "--no-verdicts", "-o", "out.zarr"]
+    done = run(command, tmp_path, **step)
     assert done.returncode == 2 and "started 4 processes" in done.stderr
-    done = run([*SETCORR, "models"], tmp_path, **step | {"SLURM_PROCID": 3, "SETCORR_MPI": 0})
-    assert done.returncode == 0 and "growth" in done.stdout
+    done = run(command, tmp_path, **step | {"SLURM_PROCID": 3, "SETCORR_MPI": 0})
+    assert done.returncode == 0 and "brock_mirman" in done.stdout
 
 
 def test_one_process_needs_no_mpi_library(tmp_path):
