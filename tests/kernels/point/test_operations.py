@@ -20,6 +20,7 @@ FORMULAS = {
     Op.EXP: lambda x, _: mpmath.exp(x),
     Op.LOG: lambda x, _: mpmath.log(x),
     Op.ABS: lambda x, _: abs(x),
+    Op.NORMAL: lambda x, _: mpmath.ncdf(x),
 } | dict.fromkeys(POWERS, pow)
 POINTS = {
     Op.LOG: [(0.7, 0.0)],
