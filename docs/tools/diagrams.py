@@ -31,7 +31,7 @@ def layers() -> Figure:
     """The folders are read from the package, so the picture follows it."""
     if unplaced := set(_folders(PACKAGE)) - {name for layer in LAYERS for name in layer}:
         raise SystemExit(f"Add {', '.join(sorted(unplaced))} to LAYERS in {__file__}.")
-    left, wide, pitch, gap = 0.5, 6.7, 0.5, 0.08
+    left, wide, pitch, gap = 0.5, 7.5, 0.5, 0.08
     top = pitch * len(LAYERS)
     figure, ax = _sheet(left + wide + gap, top + gap)
     for row, layer in enumerate(LAYERS):
