@@ -22,7 +22,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: run test quick test-oldest test-slurm lint docs figures bench clean
+.PHONY: run test test-long quick test-oldest test-slurm lint docs figures bench clean
 
 run: $(VENV)/installed
 	@mkdir -p $(RESULTS)
@@ -33,9 +33,13 @@ run: $(VENV)/installed
 	@echo "The stores and pictures are in $(abspath $(RESULTS)):"; ls $(RESULTS)
 
 # The tests start hundreds of processes, and some machines tell Python to write no bytecode.
-test: $(VENV)/installed lint docs
+test: $(VENV)/installed
+	$(MAKE) --no-print-directory -j2 lint docs
 	$(BIN)/python -m compileall -q setcorr
-	$(BIN)/python $(PYTEST)
+	$(BIN)/python $(PYTEST) -m "not long"
+
+test-long: $(VENV)/installed
+	$(BIN)/python $(PYTEST) -m long
 
 quick: $(VENV)/installed lint
 	$(BIN)/python $(PYTEST) --quiet --disable-warnings $(FAST_TESTS)

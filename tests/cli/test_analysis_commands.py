@@ -64,6 +64,7 @@ def test_offer_curve(cli):
     assert {"figure1.png", "figure2.png"} < {file.name for file in Path("out").iterdir()}
 
 
+@pytest.mark.long
 def test_two_good_olg(cli):
     line = "reproduce two-good-olg --quick --grid theta=51 -o out --threads 1 --json"
     tables = cli(line)["tables"]

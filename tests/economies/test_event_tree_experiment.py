@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from setcorr.cli.main import run
 
 
+@pytest.mark.long
 def test_the_figures_are_drawn_and_the_sets_hold_the_policies(tmp_path, capsys):
     line = ["reproduce", "event-trees", "--quick", "--threads", "1", "--json", "-o", str(tmp_path)]
     assert run(line) == 0

@@ -16,7 +16,7 @@ def test_the_chain_is_the_reference_one(reference):
     assert np.array(chain) == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize("limits", ["zero", "endogenous"])
+@pytest.mark.parametrize("limits", ["zero", pytest.param("endogenous", marks=pytest.mark.long)])
 def test_policies_match_the_reference(limits, policy_of, reference):
     policy = policy_of("trading_limits", limits=limits)
     for point in reference[f"{limits}_limits"]["policy_points"]:
@@ -26,6 +26,7 @@ def test_policies_match_the_reference(limits, policy_of, reference):
         assert {name: values[name] for name in wanted} == pytest.approx(wanted, abs=1e-3)
 
 
+@pytest.mark.long
 def test_limits_match_the_reference(policy_of, reference):
     rows = reference["endogenous_limits"]["limits"]
     policy = policy_of("trading_limits", limits="endogenous")
@@ -47,6 +48,7 @@ def test_complete_markets_share_risk_until_a_type_would_default(policy_of):
     assert (poor["v1"] > 0).all() and (poor["k1"] < 0).all()
 
 
+@pytest.mark.long
 def test_the_experiment_lists_the_limits(policy_of, reference, monkeypatch):
     def solve_once(model, **options):
         for limits in ("endogenous", "zero"):

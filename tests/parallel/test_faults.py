@@ -50,9 +50,10 @@ def assert_resumes(store):
     assert [entry.name for entry in store.parent.iterdir()] == [store.name]
 
 
-def test_twenty_kills_lose_nothing(store):
+@pytest.mark.parametrize("kills", [8, pytest.param(20, marks=pytest.mark.long)])
+def test_kills_lose_nothing(store, kills):
     chance, sweeps = random.Random(6), [3]
-    for turn in range(20):
+    for turn in range(kills):
         rank, call, place = [
             (chance.randrange(2), chance.randint(2, 30), IN_A_SWEEP),
             (chance.randrange(2), chance.randint(1, 5), IN_A_WRITE),

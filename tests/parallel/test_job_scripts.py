@@ -36,7 +36,10 @@ def submit(folder, scheduler, job, **variables):
     return run(["bash", JOBS / scheduler / f"{job}.sh"], folder, **given | variables)
 
 
-@pytest.mark.parametrize(("scheduler", "request_"), [("slurm", "requeue 7"), ("pbs", "pbs/olg.sh")])
+@pytest.mark.parametrize(
+    ("scheduler", "request_"),
+    [("slurm", "requeue 7"), pytest.param("pbs", "pbs/olg.sh", marks=pytest.mark.long)],
+)
 def test_runs_requeue_when_stopped_and_resume(tmp_path, scheduler, request_):
     requeued = tmp_path / "requeued"
     done = submit(tmp_path, scheduler, "olg", TIME_LIMIT="0.001s")

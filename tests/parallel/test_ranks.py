@@ -30,7 +30,10 @@ def assert_solves_identically(launch, folder, threads, **variables):
         assert_identical(setcorr.open(folder / f"{name}.zarr"), unbroken(name, **grid))
 
 
-@pytest.mark.parametrize(("ranks", "threads", "per_node"), [(1, 2, ""), (2, 1, ""), (3, 2, 2)])
+@pytest.mark.parametrize(
+    ("ranks", "threads", "per_node"),
+    [pytest.param(1, 2, "", marks=pytest.mark.long), (2, 1, ""), (3, 2, 2)],
+)
 def test_ranks_threads_and_nodes_give_identical_arrays(tmp_path, ranks, threads, per_node):
     assert_solves_identically(mpirun(ranks), tmp_path, threads, SETCORR_RANKS_PER_NODE=per_node)
 
@@ -46,6 +49,7 @@ def test_nodes_share_one_copy_and_exchange_only_changes(tmp_path):
 
 
 @pytest.mark.skipif(launcher.memory_bytes() < 12 * 2**30, reason="needs 12 GiB of memory")
+@pytest.mark.long
 def test_a_message_above_two_gibibytes(tmp_path):
     done = run([*mpirun(2), *program("long_message")], tmp_path, SETCORR_RANKS_PER_NODE=1)
     assert done.stdout.count("checked") == 2, done.stderr

@@ -62,6 +62,7 @@ def test_correlations_with_complete_markets(solved, reference):
     assert found.correlation["c1"]["c2"] == pytest.approx(expected["consumption"], abs=0.01)
 
 
+@pytest.mark.long
 def test_the_debt_economy_on_a_coarse_grid(reference):
     with pytest.warns(SetcorrWarning, match="gaps"):
         policy = solve_policy(load_model("two_country_debt"), points={"k1": 36, "k2": 36, "y": 9})

@@ -11,7 +11,10 @@ import setcorr
 TEXTBOOK = Path(__file__).parents[2] / "data" / "textbook"
 # `make bench` has the two that take longest: open_economy and price_dispersion.
 SMOOTH = ["habits", "indivisible_labour", "irreversible", "recursive_utility"]
-KINKED = ["household", "land_collateral", "overborrowing", "sudden_stop", "two_traders"]
+KINKED = ["sudden_stop", "two_traders"] + [
+    pytest.param(name, marks=pytest.mark.long)
+    for name in ("household", "land_collateral", "overborrowing")
+]
 
 
 def assert_encloses(proof, state, shock, values, width, slack):
@@ -68,6 +71,7 @@ def test_the_textbook(name):
     assert_holds_the_textbooks_points(proof, name, 1e-6 if name in SMOOTH else 1e-4)
 
 
+@pytest.mark.long
 def test_a_long_run_of_bad_shocks_takes_continuous_shock_out_of_its_bounds():
     model = setcorr.load_model("continuous_shock")
     with pytest.raises(setcorr.ProofError, match=r"k\(\+1\) (falls below|rises above) its bound"):

@@ -28,7 +28,7 @@ def solved(name):
     ("name", "verdict"),
     [
         ("habits", "unique"),
-        ("open_economy", "unique"),
+        pytest.param("open_economy", "unique", marks=pytest.mark.long),
         ("recursive_utility", "unique"),
         ("continuous_shock", "undecided"),  # every path may leave its bounds
     ],

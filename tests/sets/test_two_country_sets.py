@@ -29,6 +29,7 @@ def test_closed_economies_close_in_from_wide_bounds(name):
     assert all(low <= m <= high < 1.06 * low for low, high, m in reference_boxes(result, name))
 
 
+@pytest.mark.long
 def test_complete_markets_close_in_from_wide_bounds_and_fix_the_portfolio():
     name = "two_country_complete"
     result = setcorr.solve(
