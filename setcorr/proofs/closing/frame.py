@@ -1,5 +1,6 @@
 """One way of measuring the deviations, with each cell's offsets in it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ from setcorr.proofs.closing.responses import Responses, responses_of
 from setcorr.proofs.mesh import Mesh
 
 _BATCH = 384  # leaves: with fewer, the interpreter costs more than the arithmetic
+_MOST_BATCHES_JOINED, _ENOUGH_TASKS = 3, 8  # threads wait less for each other on longer tasks
 _SWEEPS, _MOST_CALLS = 16, 16  # to a choice of multipliers, and those to a round
 _FALL, _FALLING = 0.97, 0.02  # sweeps go on while this share of the widths falls by so much
 _SLOWEST = 0.996
@@ -72,17 +74,19 @@ class Frame:
     def respond(self, pavings: Sequence[Paving], order: int, budget: Budget) -> None:
         """Find the responses of all waiting leaves."""
         tasks, seconds = [], 0.0
-        for at, paving in enumerate(pavings):
-            count = len(paving.waiting.cell)
+        counts = [len(paving.waiting.cell) for paving in pavings]
+        batches = sum(math.ceil(count / _BATCH) for count in counts)
+        step = _BATCH * min(max(batches // _ENOUGH_TASKS, 1), _MOST_BATCHES_JOINED)
+        for at, (paving, count) in enumerate(zip(pavings, counts, strict=True)):
             tasks += [
-                (at, taken(paving.waiting, slice(k, k + _BATCH))) for k in range(0, count, _BATCH)
+                (at, taken(paving.waiting, slice(k, k + step))) for k in range(0, count, step)
             ]
             seconds += count * _TERM_COST * paving.regime.work(order, len(self.axes.faces))
 
         def work(task: tuple[int, Leaves]) -> tuple[Leaves, Responses] | None:
             return responses_of(self.gauges[task[0]], task[1], self.axes.faces[::2], order)
 
-        found = budget.map(work, tasks, seconds + _CALL_COST * len(tasks))
+        found = budget.map(work, tasks, seconds + _CALL_COST * batches)
         for at, paving in enumerate(pavings):
             paving.learn([own for (of, _), own in zip(tasks, found, strict=True) if of == at])
 
@@ -116,10 +120,10 @@ class Frame:
             return
         typical = np.maximum(np.median(self.widths, axis=0), 1e-3 * least)
         floor = typical * max(0.3, least / typical[: len(self.signs)].max())
-        found = [
-            bound_rows(self.axes, outlooks, p.rows(own, views), self.offsets)
-            for (_, p), own in zip(live, numbers, strict=True)
-        ]
+        found = budget.team.on_threads(
+            lambda all_rows: bound_rows(self.axes, outlooks, all_rows, self.offsets),
+            [p.rows(own, views) for (_, p), own in zip(live, numbers, strict=True)],
+        )
         budget.spend(_FACE_COST * _SWEEPS * rows.own.size + _CALL_COST * len(live))
         highest = np.concatenate([bounds[:, : 2 * count] for bounds, _ in found])
         weights = self._weights(rows, self.offsets[np.concatenate(cells)] - highest, typical)
