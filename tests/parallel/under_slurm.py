@@ -43,6 +43,8 @@ class Slurm:
     def __init__(self, folder):
         tools = f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin"
         self.variables = os.environ | {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": tools}
+        # With UCX, MPICH at times fails to start: issue 7417 of pmodels/mpich.
+        self.variables |= {"MPIR_CVAR_CH4_NETMOD": "ofi"}
 
     def __call__(self, *command, folder=None, **variables):
         given = self.variables | {key: str(value) for key, value in variables.items()}
