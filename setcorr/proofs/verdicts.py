@@ -67,7 +67,8 @@ def theorem(counts: Mapping[str, int], has_states: bool, shocks: int, width: flo
         where = f" from {percent(count / total)} of the states" if has_states else ""
         where = where or f" in {count} of {total} shocks"
         if count == total:
-            where = " from every state" if has_states else " in every shock" * (shocks > 1)
+            each = "any" if name == "none" else "every"
+            where = f" from {each} state" if has_states else f" in {each} shock" * (shocks > 1)
         words = MEANINGS[name] + where if where else MEANINGS[name].rpartition(" ")[0]
         if name == "undecided":
             words = "existence is open" + where.replace(" from ", " at ")

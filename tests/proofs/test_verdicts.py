@@ -8,6 +8,7 @@ from proofs.made import drifting, planted
 
 import setcorr
 from setcorr import Model
+from setcorr.proofs.verdicts import theorem
 
 X = np.linspace(0, 1, 41)
 
@@ -165,3 +166,8 @@ def test_money_may_lose_its_value_along_a_bound_of_zero(endowments):
     for shock in range(len(endowments)):
         ((low, high),), (outer,) = result.inner({}, "m", shock), result.at({}, shock)
         assert 0 <= low < 1e-3 and 0.9 * outer["m"][1] <= high <= outer["m"][1]
+
+
+def test_an_empty_set_denies_an_equilibrium_at_each_state():
+    assert theorem({"none": 8}, True, 2, None) == "none: no equilibrium starts from any state"
+    assert theorem({"unique": 8}, True, 2, None).endswith("starts from every state")
