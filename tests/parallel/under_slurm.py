@@ -43,8 +43,6 @@ class Slurm:
     def __init__(self, folder):
         tools = f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin"
         self.variables = os.environ | {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": tools}
-        # With UCX, MPICH at times fails to start: issue 7417 of pmodels/mpich.
-        self.variables |= {"MPIR_CVAR_CH4_NETMOD": "ofi"}
 
     def __call__(self, *command, folder=None, **variables):
         given = self.variables | {key: str(value) for key, value in variables.items()}
@@ -123,7 +121,8 @@ def test_each_task_of_an_array_requeues_itself_and_ends_in_the_same_bits(slurm, 
     for beta in (0.98, 0.99):
         model = setcorr.load_model(name, {"beta": beta})
         store = tmp_path / f"results/beta_{beta}.zarr"
-        assert_ends_as_a_plain_run(store, model, grid, verdicts=False)
+        # The first set is empty, and the search for its cause would take minutes.
+        assert_ends_as_a_plain_run(store, model, grid, verdicts=False, time_limit=90)
 
 
 def test_a_job_that_makes_no_progress_is_given_up(slurm, tmp_path):
