@@ -13,8 +13,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|sh|toml file=\S+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+LONG = {"simulation.md", "olg-production.md", "negishi.md", "cycles.md"}
 PAGES = [
-    page
+    pytest.param(page, marks=[pytest.mark.long] * (page.name in LONG))
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     if BLOCK.search(page.read_text(encoding="utf-8"))
 ]

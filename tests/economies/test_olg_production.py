@@ -17,6 +17,7 @@ def test_policies_match_the_reference(case, policy_of, reference):
         assert {name: values[name] for name in wanted} == pytest.approx(wanted, abs=1e-8)
 
 
+@pytest.mark.long
 def test_the_experiment_matches_the_reference_and_certifies_it(reference, tmp_path):
     assert run(["reproduce", "olg-production", "-o", str(tmp_path), "--threads", "1"]) == 0
     found = json.loads((tmp_path / "results.json").read_text("utf-8"))

@@ -16,7 +16,8 @@ def test_the_chain_is_the_reference_one(reference):
     assert np.array(chain) == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize("limits", ["zero", pytest.param("endogenous", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("limits", ["zero", "endogenous"])
 def test_policies_match_the_reference(limits, policy_of, reference):
     policy = policy_of("trading_limits", limits=limits)
     for point in reference[f"{limits}_limits"]["policy_points"]:

@@ -32,12 +32,13 @@ def assert_solves_identically(launch, folder, threads, **variables):
 
 @pytest.mark.parametrize(
     ("ranks", "threads", "per_node"),
-    [pytest.param(1, 2, "", marks=pytest.mark.long), (2, 1, ""), (3, 2, 2)],
+    [pytest.param(*team, "", marks=pytest.mark.long) for team in [(1, 2), (2, 1)]] + [(3, 2, 2)],
 )
 def test_ranks_threads_and_nodes_give_identical_arrays(tmp_path, ranks, threads, per_node):
     assert_solves_identically(mpirun(ranks), tmp_path, threads, SETCORR_RANKS_PER_NODE=per_node)
 
 
+@pytest.mark.long
 def test_open_mpi_gives_identical_arrays(tmp_path):
     launch, library = open_mpi(3)
     assert_solves_identically(launch, tmp_path, 1, **library)

@@ -72,6 +72,7 @@ def test_the_debt_economy_on_a_coarse_grid(reference):
     assert binding["slack1"] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.long
 def test_reproduce(tmp_path, capsys, reference):
     assert run(["reproduce"]) == 0
     assert "two-country" in capsys.readouterr().out

@@ -57,6 +57,7 @@ def test_olg_production(case, tax, published):
         assert_encloses(proof, state, shock, point, 1e-8, 1e-9)
 
 
+@pytest.mark.long
 def test_two_countries(published):
     proof = setcorr.prove(setcorr.load_model("two_country_tax"), threads=1)
     for point in published("two_country")["two_country_tax"]["points"]:

@@ -55,6 +55,7 @@ def test_both_arms_of_the_offer_curve_and_none_beyond_it():
     assert all(excess(low) * excess(high) < 0 for low, high in found)
 
 
+@pytest.mark.long
 def test_the_two_good_economy_has_three_prices(published):
     result, prices = built_in("two_good_olg"), published("small_models")["two_good_olg"]
     assert result.verdict({"theta": 0.0}, [0, 1]).tolist() == ["several"] * 2

@@ -30,7 +30,8 @@ def solved(name):
         ("habits", "unique"),
         pytest.param("open_economy", "unique", marks=pytest.mark.long),
         ("recursive_utility", "unique"),
-        ("continuous_shock", "undecided"),  # every path may leave its bounds
+        # Every path may leave its bounds.
+        pytest.param("continuous_shock", "undecided", marks=pytest.mark.long),
     ],
 )
 def test_economies_that_sweeps_leave_wide(name, verdict):

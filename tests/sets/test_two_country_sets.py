@@ -48,6 +48,7 @@ def test_only_equal_returns_call_for_an_arbitrage_face(name, expected):
     assert (found * found[:, :1]).tolist() == expected
 
 
+@pytest.mark.long
 def test_the_debt_economy_keeps_its_reference():
     result = setcorr.solve(
         setcorr.load_model("two_country_debt"),

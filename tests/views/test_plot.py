@@ -178,6 +178,7 @@ def test_bad_choices(choices, message):
         plot(handmade.curve(), **choices)
 
 
+@pytest.mark.long
 def test_the_inner_set_is_drawn_within_the_outer_one():
     equations = {"law": "k(+1) = 0.2 + 0.5*k + 0.3*p", "price": "p(+1) = 0.6*p + 0.6*p^2"}
     model = setcorr.Model(states={"k": [0, 1]}, variables={"p": [-2, 1]}, equations=equations)

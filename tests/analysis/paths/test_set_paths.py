@@ -62,6 +62,7 @@ def test_two_good_choices(enclosed, reference, shock):
     np.testing.assert_allclose([c["p"] for c in every], prices, rtol=1e-9)
 
 
+@pytest.mark.long
 def test_two_good_rules(enclosed):
     result = enclosed("two_good_olg")
     quiet = simulate(result, 400, start={"theta": 0, "p": 1}, rule="lowest", by="q", seed=1)
