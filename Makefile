@@ -49,7 +49,7 @@ test-oldest: $(OLDEST)/installed
 	PATH="$(abspath $(OLDEST))/bin:$$PATH" NUMBA_CACHE_DIR="$(abspath $(OLDEST))/kernels" \
 	  $(OLDEST)/bin/python $(PYTEST) $(TESTS)
 
-# As root, with Debian's slurm-wlm and munge. Its network is its own, and has only the loopback.
+# As root, with the packages in CONTRIBUTING.md. Its network is its own, and has only the loopback.
 # Slurm resolves no name unless there is some address beside 127.0.0.1.
 test-slurm: $(VENV)/installed
 	unshare --net --uts sh -c 'ip link set lo up && ip address add 127.0.0.2 dev lo && \

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from launching import assert_identical
+from launching import assert_identical, open_mpi
 
 import setcorr
 
@@ -31,7 +31,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
-MpiDefault=pmi2
+MpiDefault=pmix
 KillOnBadExit=1
 MailProg=/bin/true
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=4
@@ -43,6 +43,8 @@ class Slurm:
     def __init__(self, folder):
         tools = f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin"
         self.variables = os.environ | {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": tools}
+        # PyPI's MPICH often fails to start under srun, so the site's MPI is Open MPI.
+        self.variables |= {name: str(value) for name, value in open_mpi(2)[1].items()}
 
     def __call__(self, *command, folder=None, **variables):
         given = self.variables | {key: str(value) for key, value in variables.items()}
