@@ -149,7 +149,7 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "sets.run": {"Plan": "sets.schedule.plan.SweepPlan"},
     "store.policies": {"Grid": "store.policies.SampledGrid"},
-    "sets.summary": {"rounded": "text.rounded"},
+    "sets.summary": {"rounded": "text.rounded", "summarise": "sets.result.outline.summarise"},
 }
 
 

@@ -3,7 +3,7 @@
 import math
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -122,6 +122,21 @@ def join(world: World, ranks: Any, mine: NDArray[Any]) -> NDArray[Any]:
         else:
             world.wait(ranks.Iallgatherv(own, layout))
     return whole
+
+
+def swap(
+    world: World, sent: Mapping[int, NDArray[Any]], wanted: Mapping[int, NDArray[Any]]
+) -> None:
+    """Contiguous arrays to and from other ranks, however long. MPI keeps their parts in order."""
+    requests = [
+        post(data[first : first + LONGEST_MESSAGE], rank)
+        for post, arrays in ((world.everyone.Irecv, wanted), (world.everyone.Isend, sent))
+        for rank, array in arrays.items()
+        for data in [array.reshape(-1).view(np.uint8)]
+        for first in range(0, len(data), LONGEST_MESSAGE)
+    ]
+    for request in requests:
+        world.wait(request)
 
 
 __getattr__ = forwarder(__name__)

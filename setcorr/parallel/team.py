@@ -1,14 +1,14 @@
 """The ranks and threads that share a job. Callers make no MPI calls of their own."""
 
+import copy
 import itertools
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -17,7 +17,7 @@ from setcorr.errors import InputError, SetcorrError, SetcorrWarning
 from setcorr.parallel import launcher
 from setcorr.parallel.background import in_background
 from setcorr.parallel.gauge import Gauge
-from setcorr.parallel.node import join, node_of
+from setcorr.parallel.node import join, node_of, swap
 from setcorr.parallel.starting import telling_if_late
 from setcorr.parallel.world import World, started_world, world
 
@@ -50,11 +50,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-@contextmanager
-def _working_apart() -> Iterator[None]:
+def _attempt(work: Callable[[], Outcome]) -> tuple[Outcome | None, Exception | None]:
+    """The outcome of one rank's work, or a failure that the others should learn of."""
     _apart.append(None)
     try:
-        yield
+        return work(), None
+    except (SetcorrError, OSError, MemoryError, Stopped) as error:
+        return None, error
     finally:
         _apart.pop()
 
@@ -70,6 +72,7 @@ class Team:
         halt: one number, which kernels read. It is set from when `should_stop` says so, until
             `Stopped` is raised.
         gauge: if there is one, the team also stops when memory runs short.
+        received: the bytes that this rank has got by routes and reductions.
     """
 
     def __init__(self, threads: int | None = None, alone: bool = False, comm: Any = None) -> None:
@@ -86,6 +89,7 @@ class Team:
         self.should_stop: Callable[[], bool] = _never
         self.gauge: Gauge | None = None
         self.halt = np.zeros(1, np.int64)
+        self.received = 0
         cores = everyone.cores if everyone else launcher.own_cores([launcher.allowed_cores()])
         self.threads = int(min(threads or cores, cores))
         if threads is not None and threads > cores:
@@ -175,16 +179,59 @@ class Team:
     def total(self, *counts: int) -> list[int]:
         """Each count summed over the ranks. Raises `Stopped` if any of them should stop."""
         sums = [*counts, self._is_stopping()]
-        if self._world and self._node:
-            summed = np.array(sums, np.int64)
+        if self._node:
             self._node.fence()
-            self._world.wait(self._world.everyone.Iallreduce(self._world.mpi.IN_PLACE, summed))
+            sums = self.summed(np.array(sums, np.int64)).tolist()
             self._node.fence()
-            sums = summed.tolist()
         if sums.pop():
             self.halt[0] = 0
             raise Stopped
         return sums
+
+    def summed(self, counts: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Over the ranks. They are whole numbers, so the order of the sum does not matter."""
+        return self._reduced(counts, "SUM")
+
+    def highest(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each value's largest over the ranks. None may be NaN."""
+        return self._reduced(values, "MAX")
+
+    def _reduced(self, values: NDArray[Any], operation: str) -> NDArray[Any]:
+        if not self._world:
+            return values
+        world, values = self._world, np.array(values, order="C")
+        reduction = getattr(world.mpi, operation)
+        world.wait(world.everyone.Iallreduce(world.mpi.IN_PLACE, values, reduction))
+        self.received += values.nbytes
+        return values
+
+    def announce(self, counts: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Given a count for each rank, the count that each rank has for this one."""
+        if not self._world:
+            return counts
+        theirs = np.empty_like(counts)
+        self._world.wait(self._world.everyone.Ialltoall(counts, theirs))
+        self.received += theirs.nbytes
+        return theirs
+
+    def swap(self, sent: Mapping[int, NDArray[Any]], wanted: Mapping[int, NDArray[Any]]) -> None:
+        """Send contiguous arrays to other ranks, and fill those that others send to this one."""
+        if self._world:
+            swap(self._world, sent, wanted)
+            self.received += sum(array.nbytes for array in wanted.values())
+
+    def apart(self, work: Callable[["Team"], Outcome]) -> Outcome:
+        """Each rank does work of its own, as a team by itself. If one stops or fails, all do."""
+        if not self._world:
+            return work(self)
+        alone = copy.copy(self)
+        alone._world, alone._node, alone.rank, alone.node_rank = None, None, 0, 0
+        alone.size = alone.nodes = alone.node_size = 1
+        outcome, failure = _attempt(lambda: work(alone))
+        if self.summed(np.array([failure is not None], np.int64))[0]:
+            self.halt[0] = 0
+            raise next(filter(None, self.gather(failure)))
+        return cast(Outcome, outcome)
 
     def pause(self) -> None:
         """Raise `Stopped` on every rank if one should stop. It is free if nothing can stop them."""
@@ -220,14 +267,7 @@ class Team:
         """Do the work on every rank; all get every outcome, or the first rank's failure."""
         if not self._world:
             return [work()]
-        outcome: Any = None
-        failure = None
-        try:
-            with _working_apart():
-                outcome = work()
-        except (SetcorrError, OSError, MemoryError, Stopped) as error:
-            failure = error
-        outcomes, failures = zip(*self.gather((outcome, failure)), strict=True)
+        outcomes, failures = zip(*self.gather(_attempt(work)), strict=True)
         for failure in filter(None, failures):
             raise failure
         return list(outcomes)
@@ -326,6 +366,12 @@ class Team:
         for other in others:
             other.result()
         return done
+
+
+@cache
+def lone_team() -> Team:
+    """One thread that nothing stops, for a measure of what is all at hand."""
+    return Team(1, alone=True)
 
 
 def _may_use_threads(ranks: World) -> bool:

@@ -56,7 +56,11 @@ def are_apart(one: Sheet, other: Sheet, lower: Floats, upper: Floats) -> Flags:
 def tally(codes: NDArray[Any]) -> dict[str, int]:
     """How often each verdict occurs, the commonest first."""
     counts = np.bincount(codes.ravel(), minlength=len(VERDICTS)).tolist()
-    found = sorted(zip(VERDICTS, counts, strict=True), key=lambda pair: -pair[1])
+    return commonest_first(dict(zip(VERDICTS, counts, strict=True)))
+
+
+def commonest_first(counts: Mapping[str, int]) -> dict[str, int]:
+    found = sorted(counts.items(), key=lambda pair: (-pair[1], CODES[pair[0]]))
     return {name: count for name, count in found if count}
 
 

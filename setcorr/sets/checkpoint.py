@@ -7,31 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from setcorr.differences import differences, digest, listed
+from setcorr.differences import differences, listed
 from setcorr.errors import InputError
 from setcorr.model.model import Model
 from setcorr.parallel.agreement import require_same
 from setcorr.parallel.team import Team
-from setcorr.proofs.band import stored_band
 from setcorr.sets.cover.cover import ARRAYS, Cover
 from setcorr.sets.cover.grid import Grid
+from setcorr.sets.cover.shares import dealt, on_grid
 from setcorr.sets.job.job import Conclusion, Job, Settings
+from setcorr.sets.result.outline import summarise
 from setcorr.sets.result.pieces import declared
 from setcorr.sets.result.result import Result
-from setcorr.sets.result.summary import summarise
-from setcorr.sets.result.verdicts import stored_decision
 from setcorr.sets.schedule.plan import SweepPlan
+from setcorr.sets.snapshot import Snapshot
 from setcorr.store.cells import Cells
-from setcorr.store.draft import Draft
 from setcorr.store.plain import plain
 from setcorr.store.record import EngineState, Record
-from setcorr.store.sets import commit_set, declare_cells, declare_engine, write_cells, write_engine
 
 # These fields of a model do not bear on its set; its grid is compared as a setting.
 _LABELS = ("name", "description", "grid", "policy", "steady")
 
 
-def result_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Result:
+def snapshot_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Snapshot:
     """The set as it stands, with all that a later job needs to go on from it."""
     run = job.run
     state = {
@@ -45,23 +43,13 @@ def result_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Result:
     engine = EngineState({name: getattr(run.cover, name) for name in ARRAYS}, state)
     model, cells, record = run.problem.stated, job.cells(hasty), job.record(conclusion)
     record = dataclasses.replace(record, seconds=run.team.gather(record.seconds)[0])
-    summary = job.summary or job.outline(cells, record)
-    return Result(model, cells, record, engine, summary.of_run(record), job.decision, job.band)
+    summary = (job.summary or job.outline(cells, record)).of_run(record)
+    return Snapshot(model, cells, record, engine, summary, job.decision, job.band)
 
 
-def kept(result: Result, team: Team) -> Result:
-    """The same result, with arrays that no later run will touch."""
-    team.release()
-    if team.size == 1 or "_stored" in vars(result) or result.engine is None:
-        return result
-    names = ("bits", "lower", "upper", "slope")
-    own: Any = {name: team.kept(getattr(result.cells, name)) for name in names}
-    arrays = {name: team.kept(array) for name, array in result.engine.arrays.items()}
-    engine = EngineState(arrays, result.engine.attributes)
-    proved = result.summary(), result.decision, result.band
-    return Result(
-        result.model, dataclasses.replace(result.cells, **own), result.record, engine, *proved
-    )
+def result_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Result:
+    """The same, whole on every rank."""
+    return snapshot_of(job, conclusion, hasty).gathered(job.run.team)
 
 
 def declared_bounds(
@@ -82,47 +70,12 @@ def has_begun(stored: Result) -> bool:
     return bool(stored.record.history) or stored.has_engine
 
 
-def save(result: Result, path: Path, force: bool, team: Team, stoppable: bool = False) -> None:
-    """Write a store, whole or not at all. Every rank writes its own chunks."""
-    model, cells, engine = result.model, result.cells, result.engine or EngineState()
-    draft = team.on_leader(lambda: Draft.create(path, force))
-
-    def declare() -> tuple[Draft, list[Any], list[Any]]:
-        return (
-            draft,
-            declare_cells(draft, model, cells),
-            declare_engine(draft, engine) if result.has_engine else [],
-        )
-
-    def write() -> None:
-        for region in regions[team.rank :: team.size]:
-            if stoppable:
-                team.pause_apart()
-            write_cells(draft, cells, region)
-        # From the other end, so that few chunks still spread over the ranks.
-        for name, region in parts[team.size - 1 - team.rank :: team.size]:
-            write_engine(draft, engine, name, region)
-
-    def commit() -> None:
-        summary = result.summary().as_dict()
-        commit_set(
-            draft,
-            model,
-            cells,
-            result.record,
-            summary,
-            result.has_engine,
-            stored_decision(result.decision),
-            stored_band(result.band),
-        )
-
-    try:
-        draft, regions, parts = team.on_leader(declare)
-        team.on_each(write)
-        team.on_leader(commit)
-    finally:
-        if team.leads:
-            draft.discard()
+def save(result: Result, path: Path, force: bool, team: Team) -> None:
+    """Write a result that every rank has whole."""
+    proved = result.summary(), result.decision, result.band
+    Snapshot(result.model, result.cells, result.record, result.engine, *proved).save(
+        path, force, team
+    )
 
 
 def check_resumable(stored: Result, name: str, model: Model, settings: Settings) -> None:
@@ -171,41 +124,39 @@ def seed(job: Job, stored: Result, name: str) -> None:
     cover, grid = _load(job, stored, name)[0], run.cover.grid
     while not grid.is_final and grid.size <= cover.grid.size:
         grid = grid.finer()
-    run.move_to(cover.on(grid, run.team))
+    run.move_to(on_grid(cover, grid, run.team))
 
 
 def _load(job: Job, stored: Result, name: str) -> tuple[Cover, dict[str, Any]]:
-    """One rank of each node reads the working set, into memory that its ranks share."""
-    team, fresh = job.run.team, job.run.cover
+    """Each rank reads a run of the working set's tiles, and they then go to their owners."""
+    team, problem = job.run.team, job.run.problem
 
-    def read() -> tuple[dict[str, Any], list[tuple[int, ...]]] | None:
-        if team.node_rank:
-            return None
-        if stored.engine is None or set(stored.engine.arrays) != set(ARRAYS):
+    def read(_: Team) -> tuple[Cover, dict[str, Any]]:
+        arrays, state = stored._unread_engine or ({}, {})
+        if set(arrays) != set(ARRAYS):
             raise InputError(f"{name} lacks the solver's working set. Solve from the beginning.")
-        return stored.engine.attributes, [stored.engine.arrays[key].shape for key in ARRAYS]
+        lengths = {arrays[key].shape[:1] for key in ARRAYS[:-1]}
+        tiles = sum(max(lengths))
+        rows = slice(*(tiles * (team.rank + end) // team.size for end in (0, 1)))
+        own: Any = {
+            key: np.array(
+                arrays[key][rows if key != "directions" else slice(None)],
+                getattr(job.run.cover, key).dtype,
+            )
+            for key in ARRAYS
+        }
+        grid = problem.working(Grid.of(problem.stated, state["cells"]))
+        grid = dataclasses.replace(grid, strides=tuple(state["strides"]))
+        cover = Cover(grid, job.run.cover.shocks, **own)
+        # The kernels check no index.
+        if len(lengths) > 1 or not _is_like(cover, job.run.cover):
+            raise InputError(f"the working set of {name} does not fit its model. Solve afresh.")
+        return cover, state
 
-    state, shapes = next(filter(None, team.on_each(read)))
-    if team.size > 1:  # each node has read its own copy
-        own = stored.engine.arrays if team.node_rank == 0 and stored.engine else {}
-        marks = team.gather(digest(*(own[key] for key in sorted(own))))
-        mark = digest(marks[team.rank if own else 0], stored.record.history)
-        require_same(team, {"the set to go on from": mark})
-    arrays = {}
-    for key, shape in zip(ARRAYS, shapes, strict=True):
-        arrays[key] = team.empty(shape, getattr(fresh, key).dtype)
-        if team.node_rank == 0 and stored.engine:
-            arrays[key][...] = stored.engine.arrays[key]
-    team.meet()
-    problem = job.run.problem
-    grid = problem.working(Grid.of(problem.stated, state["cells"]))
-    cover = Cover(
-        dataclasses.replace(grid, strides=tuple(state["strides"])), fresh.shocks, **arrays
-    )
-    # The kernels check no index.
-    if not _is_like(cover, fresh):
-        raise InputError(f"the working set of {name} does not fit its model. Solve afresh.")
-    return cover, state
+    cover, state = team.apart(read)
+    if team.size > 1:  # each node may have a copy of its own
+        require_same(team, {"the set to go on from": stored._mark})
+    return dealt(cover, team)[0], state
 
 
 def _is_like(cover: Cover, fresh: Cover) -> bool:

@@ -8,26 +8,44 @@ and on counts, never on a clock, so a run repeats exactly.
 
 import weakref
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from setcorr.former_names import forwarder
+from setcorr.model.compile.tape import Floats
 from setcorr.parallel.team import Team
 from setcorr.proofs.budget import Budget
+from setcorr.sets import tuning
 from setcorr.sets.cover.cover import Cover
-from setcorr.sets.cover.measures import standing_of
+from setcorr.sets.cover.measures import gains, standing_of
+from setcorr.sets.cover.shares import balanced, own_share
 from setcorr.sets.schedule.facts import Standing
 from setcorr.sets.schedule.plan import SweepPlan
 from setcorr.sets.schedule.schedule import Schedule
-from setcorr.sets.schedule.steps import AddDirections, CloseIn, Decision
+from setcorr.sets.schedule.steps import (
+    AddDirections,
+    CloseIn,
+    Decision,
+    FindHoles,
+    LowerFaces,
+    NarrowWidest,
+)
 from setcorr.sets.sweeps.guided import closed_in
 from setcorr.sets.sweeps.operator_b import apply_b, reshaped
 from setcorr.sets.sweeps.problem import Problem
 from setcorr.sets.sweeps.progress import progress_of
+from setcorr.sets.sweeps.widest import widest_tiles
 from setcorr.store.record import Sweep
+
+
+class Wake(NamedTuple):
+    cost: Floats
 
 
 @dataclass
 class Run:
-    """Call `advance` until the run is `done`. The cover is valid at any point."""
+    """Call `advance` until it is `done`. The cover, this rank's share, is valid at any point."""
 
     problem: Problem
     cover: Cover
@@ -35,10 +53,15 @@ class Run:
     plan: SweepPlan = field(default_factory=SweepPlan)
     history: list[Sweep] = field(default_factory=list)
     guided: bool = False  # whether a policy may guide it
+    is_gathered: bool = False  # whether every node is to get the whole result
     relations: float = 0.0  # the numbers that the last sweep of the faces kept for each
+    wake: Wake | None = None  # of the last sweep, while the cover is as that left it
     _measured: tuple[weakref.ref[Cover], Standing] | None = field(
         default=None, init=False, repr=False, compare=False
     )
+
+    def __post_init__(self) -> None:
+        self.cover = own_share(self.cover, self.team)
 
     def advance(self) -> None:
         """Replace V by V ∩ B(V), and decide how to go on."""
@@ -48,16 +71,22 @@ class Run:
         self._follow(schedule.before_sweep(self.plan, self.standing))
         if self._is_stage_empty:
             return self._follow(schedule.after_stage(self.plan, self.standing))
-        before, sweep = self.cover, schedule.sweep(self.plan, self.standing)
+        earlier, sweep = self.standing, schedule.sweep(self.plan, self.standing)
         if isinstance(sweep, CloseIn):
             return self._close_in(schedule, sweep)
+        before = balanced(self.cover, self._expected_work(sweep), self.team)[0]
         swept = apply_b(self.problem, before, self._shocks, sweep, self.team)
         self.cover = swept.cover
-        self.relations = swept.relations / max(before.faces[..., 0].size, 1) or self.relations
+        self.relations = swept.relations / (earlier.tiles * earlier.faces) or self.relations
         earlier_width = self.history[-1].width if self.history else self.standing.largest_width
         self._record(swept.tests, swept.cheap_sweeps)
         slanted = self.plan.volume_before_directions is not None
-        progress = progress_of(self.problem, before, swept, self._shocks, slanted, earlier_width)
+        gained = gains(before, swept.cover, swept.parent, self.problem.tilted, slanted)
+        own = gained[before.tiles_in(self._shocks)]
+        progress = progress_of(self.problem, before, swept, own, earlier_width, self.team)
+        cost = np.ones(len(before))
+        cost[swept.tested] = swept.cost
+        self.wake = Wake(cost[swept.parent])
         self._follow(schedule.after_sweep(self.plan, sweep, self.standing, progress))
 
     @property
@@ -66,13 +95,13 @@ class Run:
 
     def move_to(self, cover: Cover) -> None:
         """Go on from the same set on a finer grid."""
-        self.cover, self.plan = cover, self.plan.afresh()
+        self.cover, self.plan, self.wake = own_share(cover, self.team), self.plan.afresh(), None
 
     @property
     def standing(self) -> Standing:
-        """The cover's measures. Every rank goes through all tiles for them, so only once."""
+        """The whole set's measures. Every rank must ask for them at the same points."""
         if self._measured is None or self._measured[0]() is not self.cover:
-            self._measured = weakref.ref(self.cover), standing_of(self.cover)
+            self._measured = weakref.ref(self.cover), standing_of(self.cover, self.team)
         return self._measured[1]
 
     @property
@@ -81,18 +110,27 @@ class Run:
 
     @property
     def _is_stage_empty(self) -> bool:
-        return all(first == last for first, last in map(self.cover.span, self._shocks))
+        return not self.team.summed(np.array([len(self.cover.tiles_in(self._shocks))]))[0]
+
+    def _expected_work(self, sweep: LowerFaces | FindHoles | NarrowWidest) -> Floats:
+        """By tile. It only decides which rank owns it."""
+        work, tiles = np.zeros(len(self.cover)), self.cover.tiles_in(self._shocks)
+        if isinstance(sweep, NarrowWidest):
+            tiles = widest_tiles(self.cover, self._shocks, self.team)[0]
+        work[tiles] = self.wake.cost[tiles] + tuning.TESTS_BESIDE if self.wake else 1.0
+        return work
 
     def _follow(self, decision: Decision) -> None:
         (plan, change), before = decision, self.cover
         if change is not None:
             self.cover = reshaped(self.problem, before, self._shocks, change, self.team)
+            self.wake = None
         no_more = len(self.cover.directions) == len(before.directions)
         self.plan = change.otherwise if isinstance(change, AddDirections) and no_more else plan
 
     def _close_in(self, schedule: Schedule, step: CloseIn) -> None:
         before, budget = self.standing, Budget(self.team, 1e-6 * step.allowed)
-        self.cover = closed_in(self.problem, self.cover, step.is_close, budget)
+        self.cover, self.wake = closed_in(self.problem, self.cover, step.is_close, budget), None
         self._record(0, 0)
         self._follow(schedule.after_closing(self.plan, before, self.standing, 1e6 * budget.spent))
 

@@ -148,13 +148,28 @@ ROUNDING_MARGIN = 2
 # but by no more than this factor at once, since the flags grow with its power.
 MOST_VARIABLE_STEP = 8
 
-# Slabs: the runs of tiles that are dealt to ranks and threads
+# Shares: the tiles that each rank owns
 
-# A small cover is cut into few slabs, to fill the lanes, and a large one into many, for the ranks.
+# Tiles move between ranks once the busiest has this much more than an equal share of the work.
+IMBALANCE = 0.02
+# A tile's work is its tests, and about so many more for its cheap sweeps.
+TESTS_BESIDE = 2.0
+# In a share, a tile counts for its work and for this much of the average one's.
+IDLE_TILE_WEIGHT = 0.05
+# A choice that one rank makes for all looks at about so many tiles.
+SAMPLED_TILES = 2**14
+# The proofs get at most about so many windows, and those of a larger set are merged.
+MOST_WINDOWS = 2**16
+# Bytes. A larger result stays in its store, if it has one, and is not sent to every rank.
+LARGEST_GATHERED = 2**25
+
+# Slabs: the runs of tiles that a rank's threads take in turn
+
+# A small cover is cut into few slabs, to fill the lanes, and a large one into many.
 FEW_SLABS, MANY_SLABS = 64, 2**14
 # Between the two, slabs have so many tiles: two groups.
 USUAL_SLAB = 128
-# No slab is longer, so that the ranks finish together.
+# No slab is longer, so that the threads finish together.
 LONGEST_SLAB = 2048
 # A slab has at least this much work, or calling the kernel would cost more.
 WORK_WORTH_A_CALL = 1000
@@ -186,6 +201,8 @@ RUNS_PER_THREAD = 4
 
 # Up to so many runs of cells, tomorrow's set keeps its shape within its pieces. More are too slow.
 MOST_RUNS = 4096
+# So many tiles are narrowed at a time, which bounds the memory.
+PERIOD_TILES = 2**14
 # Tomorrow's set stays as it is, so tiles settle early and these only end the stubborn ones.
 MOST_PERIOD_SWEEPS, MOST_PERIOD_DIVISIONS = 40, 8
 # A tile is tested again if one of its sides shrank to this share, which changes its relaxation,

@@ -1,9 +1,9 @@
 """The cells of an equilibrium set: the arrays of the store, as they are held in memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -124,9 +124,11 @@ def patch_size(source: CellSource) -> int:
 
 
 def patches(source: CellSource, numbers: NDArray[np.intp] | None = None) -> Iterator[Patch]:
-    """The state cells with these numbers, or all, in patches of a bounded size."""
+    """The state cells with these numbers, or all at hand, in one or more bounded patches."""
+    if numbers is None and isinstance(source, SomeCells):
+        numbers = source.numbers
     count, size = math.prod(source.shape) if numbers is None else len(numbers), patch_size(source)
-    for start in range(0, count, size):
+    for start in range(0, max(count, 1), size):
         places = np.arange(start, min(start + size, count))
         yield take(source, places if numbers is None else numbers[places])
 
@@ -165,3 +167,43 @@ class Cells:
         bits = self.bits[index]
         flags = np.unpackbits(bits, axis=-1, count=math.prod(shape), bitorder="little")
         return flags.view(np.bool_).reshape(bits.shape[:-1] + shape)
+
+
+@dataclass(frozen=True)
+class SomeCells:
+    """One rank's state cells of a set, a row to each. Any other reads as one with no survivor.
+
+    Attributes:
+        numbers: each one's place in C order over (shock, states...), rising.
+        arrays: the bits, lower, upper and slope of `Cells`.
+    """
+
+    states: tuple[Axis, ...]
+    variables: tuple[Axis, ...]
+    shape: tuple[int, ...]
+    numbers: NDArray[np.intp]
+    arrays: Rows
+
+    def rows(self, index: tuple[NDArray[np.intp], ...]) -> Rows:
+        wanted = np.ravel_multi_index(index, self.shape)
+        at = self.numbers.searchsorted(wanted)
+        is_here = self.numbers.searchsorted(wanted, "right") > at
+        rows: Any = [np.empty((len(at), *own.shape[1:]), own.dtype) for own in self.arrays]
+        arrays: Sequence[NDArray[Any]] = self.arrays
+        for found, own, blank in zip(rows, arrays, blank_row(self.variables), strict=True):
+            found[~is_here], found[is_here] = blank, own[at[is_here]]
+        return cast(Rows, tuple(rows))
+
+
+def blank_row(variables: Sequence[Axis]) -> tuple[Any, ...]:
+    """The bits, lower, upper and slope of a state cell with no survivor."""
+    return 0, [axis.lower for axis in variables], [axis.upper for axis in variables], 0.0
+
+
+def rows_in(source: CellSource, region: tuple[slice, ...]) -> Rows:
+    """The arrays of a box of state cells, with its shape."""
+    if isinstance(source, Cells):
+        return source.bits[region], source.lower[region], source.upper[region], source.slope[region]
+    index = np.mgrid[region]
+    rows = source.rows(tuple(index.reshape(len(region), -1)))
+    return cast(Rows, tuple(part.reshape(index.shape[1:] + part.shape[1:]) for part in rows))

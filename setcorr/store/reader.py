@@ -159,11 +159,7 @@ class Store:
 
     def read(self, name: str) -> NDArray[Any]:
         """A whole array."""
-        array = self.array(name)
-        values = np.empty(array.shape, array.dtype)
-        for place, region in chunk_regions(array.shape, array.chunks):
-            values[region] = array.chunk(place)
-        return values
+        return self.array(name)[:]
 
     def model(self) -> "Model":
         from setcorr.model.model import Model
@@ -173,14 +169,16 @@ class Store:
             warnings.simplefilter("ignore", SetcorrWarning)
             return Model(**self.attributes["model"])
 
-    def verify(self) -> int:
-        """Check every chunk, and return their number."""
-        count = 0
-        for array in map(self.array, self.array_names):
-            for place, _ in chunk_regions(array.shape, array.chunks):
-                array.chunk(place)
-                count += 1
-        return count
+    def verify(self, first: int = 0, step: int = 1) -> int:
+        """Check every chunk, or one in so many from the first, and return the number checked."""
+        chunks = [
+            (array, place)
+            for array in map(self.array, self.array_names)
+            for place, _ in chunk_regions(array.shape, array.chunks)
+        ][first::step]
+        for array, place in chunks:
+            array.chunk(place)
+        return len(chunks)
 
     def damaged(self, what: str) -> InputError:
         return InputError(f"{self.name} is damaged: {what}. Copy it again, or solve again.")
@@ -231,6 +229,19 @@ class StoredArray:
                 raise ValueError
         if codecs != ["bytes", "blosc", "crc32c"] or endian != "little":
             raise store.damaged(f"another program has encoded '{name}' anew")
+
+    def __getitem__(self, rows: slice) -> NDArray[Any]:
+        """A run of rows, from the chunks that hold them."""
+        if not self.shape:
+            return self.chunk(())
+        first, last, _ = rows.indices(self.shape[0])
+        values = np.empty((last - first, *self.shape[1:]), self.dtype)
+        for place, (own, *rest) in chunk_regions(self.shape, self.chunks):
+            start, stop = max(own.start, first), min(own.stop, last)
+            if start < stop:
+                part = self.chunk(place)[start - own.start : stop - own.start]
+                values[(slice(start - first, stop - first), *rest)] = part
+        return values
 
     def chunk(self, place: tuple[int, ...]) -> NDArray[Any]:
         """The chunk at a place in the grid of chunks, cut to the array's shape."""

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from setcorr.store.cells import Axis, Cells, CellSource, Rows
+from setcorr.store.cells import Axis, Cells, CellSource, Rows, rows_in
 from setcorr.store.draft import CHUNK_BYTES, Draft, chunk_shape
 from setcorr.store.layout import HISTORY, MEANINGS, Layout
 from setcorr.store.lock import claim
 from setcorr.store.plain import plain
 from setcorr.store.proofs import BAND, StoredProof, put_proof
-from setcorr.store.reader import Store, chunk_regions
+from setcorr.store.reader import Store, StoredArray, chunk_regions
 from setcorr.store.record import EngineState, Record, Sweep
 
 if TYPE_CHECKING:
@@ -25,13 +25,14 @@ if TYPE_CHECKING:
 
 Region = tuple[slice, ...]
 StoredDecision = tuple[StoredProof, NDArray[np.uint8]]  # with the verdict of each state cell
+VERDICT = "verdict"
 _CACHED_BYTES = 1 << 28
 
 
 def write_set(
     path: str | os.PathLike[str],
     model: "Model",
-    cells: Cells,
+    cells: CellSource,
     record: Record,
     summary: Mapping[str, Any],
     engine: EngineState | None = None,
@@ -82,16 +83,18 @@ def _window_chunk(window: tuple[int, ...], most: int) -> tuple[int, ...]:
     return (*window[:axis], layers, *window[axis + 1 :])
 
 
-def write_cells(draft: Draft, cells: Cells, region: Region) -> None:
+def write_cells(draft: Draft, cells: CellSource, region: Region) -> None:
     """Write one of the regions. Different processes may write different ones."""
     lead, part = region[: len(cells.shape)], region[len(cells.shape) :]
     window, shape = _tails(cells)["alive"], tuple(cut.stop - cut.start for cut in part)
     first = sum(cut.start * math.prod(window[axis + 1 :]) for axis, cut in enumerate(part)) // 8
-    bits = cells.bits[lead][..., first : first + -(-math.prod(shape) // 8)]
+    bits, *windows = rows_in(cells, lead)
+    bits = bits[..., first : first + -(-math.prod(shape) // 8)]
     flags = np.unpackbits(bits, axis=-1, count=math.prod(shape), bitorder="little")
     draft.write("alive", region, flags.view(np.bool_).reshape(bits.shape[:-1] + shape))
-    for name in ("lower", "upper", "slope") if first == 0 else ():
-        draft.write(name, lead, getattr(cells, name)[lead])
+    for name, values in zip(("lower", "upper", "slope"), windows, strict=True):
+        if first == 0:
+            draft.write(name, lead, values)
 
 
 def declare_engine(draft: Draft, engine: EngineState) -> list[tuple[str, Region]]:
@@ -111,6 +114,14 @@ def write_engine(draft: Draft, engine: EngineState, name: str, region: Region) -
     draft.write(f"engine/{name}", region, np.asarray(engine.arrays[name][region]))
 
 
+def declare_verdicts(draft: Draft, model: "Model", cells: CellSource) -> list[Region]:
+    """Returns the regions that fill one chunk."""
+    dimensions, _, about = Layout(model, cells).verdicts(np.zeros(0, np.uint8))[VERDICT]
+    chunks = chunk_shape(cells.shape, CHUNK_BYTES)
+    draft.declare(VERDICT, dimensions, cells.shape, np.uint8, chunks, about)
+    return [region for _, region in chunk_regions(cells.shape, chunks)]
+
+
 def commit_set(
     draft: Draft,
     model: "Model",
@@ -127,7 +138,8 @@ def commit_set(
         draft.put(name, array)
     if decision is not None:
         put_proof(draft, decision[0])
-        draft.put("verdict", layout.verdicts(decision[1])["verdict"])
+        for region in [] if VERDICT in draft.arrays else declare_verdicts(draft, model, cells):
+            draft.write(VERDICT, region, decision[1][region])
     if band is not None:
         put_proof(draft, band, BAND)
     attributes = layout.attributes(record, summary) | {"has_engine": has_engine}
@@ -200,13 +212,19 @@ class StoredSet:
             return {s["name"]: self.store.read(s["array"]).reshape(self.shape[0]) for s in shocks}
 
     def engine(self) -> EngineState | None:
+        if (found := self.unread_engine()) is None:
+            return None
+        return EngineState({name: array[:] for name, array in found[0].items()}, found[1])
+
+    def unread_engine(self) -> tuple[dict[str, StoredArray], dict[str, Any]] | None:
+        """The working set's arrays, of which a rank may read some rows, and its attributes."""
         store = self.store
         if not store.attributes.get("has_engine"):
             return None
         with store.parsing("engine/zarr.json"):
             attributes = json.loads(store.metadata("engine")["attributes"]["json"])
         names = (name for name in store.array_names if name.startswith("engine/"))
-        return EngineState({n.removeprefix("engine/"): store.read(n) for n in names}, attributes)
+        return {name.removeprefix("engine/"): store.array(name) for name in names}, attributes
 
     @cached_property
     def _block(self) -> tuple[int, ...]:

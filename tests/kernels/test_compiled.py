@@ -23,7 +23,10 @@ def one_sweep(call, problem, cover):
     shape = tiles[2].shape[:2]
     outcome = Outcome(*(array.copy() for array in tiles), np.zeros(shape), np.full(shape, -1))
     stream, effort = Stream(np.zeros(50_000), np.zeros(1, np.int64)), Effort(2, 0.01, True)
-    period, halt = (problem.tapes[0], cover.table, problem.functions), np.zeros(1, np.int64)
+    period, halt = (
+        (problem.tapes[0], cover.tiles, cover.table, problem.functions),
+        np.zeros(1, np.int64),
+    )
     call(contract, *period, 0, 2, effort, outcome, stream, halt)
     searches = np.column_stack(
         [*np.nonzero(outcome.search >= 0), outcome.search[outcome.search >= 0]]

@@ -7,6 +7,9 @@ pairs, f and f ^ 1, and the first pairs bound each set variable from above and f
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from setcorr.kernels.interval.outward import EPS, INF, TINY, greater, lesser, middle, radius_about
 from setcorr.kernels.jit.decorators import inline, scalar
 from setcorr.kernels.polytope.faces import (
@@ -25,15 +28,27 @@ from setcorr.kernels.polytope.faces import (
 from setcorr.model.compile.tape import Floats, Integers
 
 
+class Tiles(NamedTuple):
+    """Those to which B is applied. The arrays are as in a table."""
+
+    lower: Floats
+    upper: Floats
+    faces: Floats
+
+
 class TileTable(NamedTuple):
-    """A chart is one shock's grid of state cells."""
+    """A chart is one shock's grid of state cells. A rank's table spans only a box of them."""
 
     origin: Floats  # by chart and state
     step: Floats
     slack: Floats  # in cells: covers the rounding of the edges
     cells: Integers
+    corner: Integers  # of the box
+    extent: Integers
     first_cell: Integers  # by chart
-    start: Integers  # by cell: its first tile
+    start: Integers  # by cell of the box: its first tile
+    held: NDArray[np.bool_]  # by cell of the box: whether its tiles are here
+    missed: Integers  # one number, set by a look-up in any other cell
     lower: Floats  # by tile and side of its box: states, set variables, other unknowns
     upper: Floats
     faces: Floats  # by tile and face
@@ -94,9 +109,10 @@ def _misses_strips(table: TileTable, tile: int, found: Found, strips: int) -> bo
 
 
 @inline
-def _cell_ranges(
+def cell_ranges(
     table: TileTable, chart: int, columns: Integers, lo: Floats, hi: Floats, index: Integers
 ) -> None:
+    """Put the first cell that a box may meet in rows 0 and 2 of `index`, and the last in row 1."""
     for state in range(table.cells.shape[1]):
         last = table.cells[chart, state] - 1.0
         first_place, last_place = 0.0, last
@@ -106,6 +122,17 @@ def _cell_ranges(
             last_place = (hi[columns[state]] - origin) / step + table.slack[chart, state]
         index[0, state] = index[2, state] = math.floor(lesser(greater(first_place, 0.0), last))
         index[1, state] = math.floor(greater(lesser(last_place, last), 0.0))
+
+
+@inline
+def _into_box(table: TileTable, chart: int, index: Integers) -> bool:
+    """Count the ranges from the corner of the table's box. False if they reach beyond it."""
+    inside = True
+    for state in range(table.cells.shape[1]):
+        for row in range(3):
+            index[row, state] -= table.corner[chart, state]
+        inside &= index[0, state] >= 0 and index[1, state] < table.extent[chart, state]
+    return inside
 
 
 @inline
@@ -132,18 +159,24 @@ def look_up(
     """Narrow a box to the tiles that it meets. Returns their number, and if a cell has two.
 
     They are linked from `first` on, with their parts' ends where `weigh` puts centre and radius.
-    Tiles that miss one of the first `strips` are passed over.
+    Tiles that miss one of the first `strips` are passed over. A cell that is not held would pass
+    for empty, so it sets `table.missed`, and the caller must then discard all that it found.
     """
     states, index, hull, lo, hi = table.cells.shape[1], found.cells, found.hull, box[0], box[1]
-    _cell_ranges(table, chart, columns, lo, hi, index)
+    cell_ranges(table, chart, columns, lo, hi, index)
+    if not _into_box(table, chart, index):
+        table.missed[0] = 1
+        return 0, False
     for side in range(len(columns)):
         hull[0, side], hull[1, side] = INF, -INF
     count, branched, part0, part1 = 0, False, hull[2], hull[3]
     while True:
         cell = 0
         for state in range(states):
-            cell = cell * table.cells[chart, state] + index[2, state]
+            cell = cell * table.extent[chart, state] + index[2, state]
         cell += table.first_cell[chart]
+        if not table.held[cell]:
+            table.missed[0] = 1
         before = count
         for tile in range(table.start[cell], table.start[cell + 1]):
             if strips and _misses_strips(table, tile, found, strips):

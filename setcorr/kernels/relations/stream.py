@@ -36,6 +36,12 @@ def leaf_length(states: int) -> int:
     return 3 * states + 3
 
 
+@inline
+def room_for_searches(states: int, faces: int, splits: int) -> int:
+    """The most numbers in the searches of one tile."""
+    return faces * (1 + states + (splits + 1) * leaf_length(states))
+
+
 def leaned_on(stream: Floats, search: int, states: int) -> Iterator[tuple[int, int, float]]:
     """The view, face and weight of each term of a search's first leaf."""
     leaf = search + 1 + states

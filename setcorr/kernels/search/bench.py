@@ -10,7 +10,7 @@ from setcorr.kernels.interval.tape_ranges import propagate, reset
 from setcorr.kernels.jit.decorators import allocating, inline, scalar
 from setcorr.kernels.jit.intrinsics import BLOCK
 from setcorr.kernels.polytope.faces import narrow_to_face
-from setcorr.kernels.polytope.lookup import Found, TileTable, look_up
+from setcorr.kernels.polytope.lookup import Found, Tiles, TileTable, look_up
 from setcorr.kernels.polytope.relaxation import (
     HARD_HI,
     HARD_LO,
@@ -28,6 +28,7 @@ class Bench(NamedTuple):
     """What one thread needs to test boxes."""
 
     tape: Tape
+    today: Tiles
     table: TileTable
     functions: TileTable
     work: Lanes
@@ -40,11 +41,12 @@ class Bench(NamedTuple):
 
 @allocating
 def new_bench(
-    tape: Tape, table: TileTable, functions: TileTable, boxes: int, halt: Integers
+    tape: Tape, today: Tiles, table: TileTable, functions: TileTable, boxes: int, halt: Integers
 ) -> Bench:
     """Scratch space for searches that hold so many boxes at once."""
     return Bench(
         tape,
+        today,
         table,
         functions,
         new_lanes(tape),
@@ -59,19 +61,19 @@ def new_bench(
 @scalar
 def open_tile(bench: Bench, tile: int, index: int) -> None:
     """Start box `index` as a whole tile: its kept ranges, and the tape's bounds for the rest."""
-    tape, table, box = bench.tape, bench.table, bench.boxes[index]
+    tape, today, box = bench.tape, bench.today, bench.boxes[index]
     bench.tile[index], bench.is_new[index] = tile, True
     for column in range(tape.unknowns):
         box[LO, column] = box[HARD_LO, column] = tape.lower[column]
         box[HI, column] = box[HARD_HI, column] = tape.upper[column]
     for column in range(tape.kept):
-        box[LO, column], box[HI, column] = table.lower[tile, column], table.upper[tile, column]
+        box[LO, column], box[HI, column] = today.lower[tile, column], today.upper[tile, column]
 
 
 @inline
-def _narrow_to_tile(table: TileTable, tile: int, box: Floats) -> bool:
-    for face in range(len(table.directions)):
-        if not narrow_to_face(table.directions[face], table.faces[tile, face], box[LO], box[HI]):
+def _narrow_to_tile(directions: Floats, faces: Floats, box: Floats) -> bool:
+    for face in range(len(directions)):
+        if not narrow_to_face(directions[face], faces[face], box[LO], box[HI]):
             return False
     return True
 
@@ -83,7 +85,7 @@ def _to_lane(box: Floats, work: Lanes, lane: int) -> None:
 
 
 @inline
-def _from_lane(box: Floats, work: Lanes, lane: int) -> None:
+def from_lane(box: Floats, work: Lanes, lane: int) -> None:
     for column in range(box.shape[1]):
         box[LO, column], box[HI, column] = work.lo[column, lane], work.hi[column, lane]
 
@@ -101,28 +103,35 @@ def _continues(
 
 
 @scalar
+def first_pass(bench: Bench, batch: Integers) -> int:
+    """Narrow a batch by today's conditions, before any look-up. Returns the lanes in use."""
+    work = bench.work
+    for lane in range(len(batch)):
+        box, faces = bench.boxes[batch[lane]], bench.today.faces[bench.tile[batch[lane]]]
+        work.empty[lane] = not _narrow_to_tile(bench.table.directions, faces, box)
+        _to_lane(box, work, lane)
+    padded = -(-len(batch) // BLOCK) * BLOCK  # idle lanes cost less than a loop's scalar tail
+    reset(bench.tape, work.lo, work.hi, padded)
+    propagate(bench.tape, work.lo, work.hi, work.empty, 1, padded)
+    return padded
+
+
+@scalar
 def prepare(bench: Bench, batch: Integers) -> None:
     """Narrow and linearise the boxes of a batch, one to a lane. `work.empty` flags the dead."""
     tape, table, functions = bench.tape, bench.table, bench.functions
-    work, lanes = bench.work, len(batch)
-    for lane in range(lanes):
-        box = bench.boxes[batch[lane]]
-        work.empty[lane] = not _narrow_to_tile(table, bench.tile[batch[lane]], box)
-        _to_lane(box, work, lane)
-    padded = -(-lanes // BLOCK) * BLOCK  # idle lanes cost less than a loop's scalar tail
-    reset(tape, work.lo, work.hi, padded)
-    propagate(tape, work.lo, work.hi, work.empty, 1, padded)
+    work, lanes, padded = bench.work, len(batch), first_pass(bench, batch)
     for lane in range(lanes):
         if not work.empty[lane] and (tape.curved_ahead or bench.is_new[batch[lane]]):
             bench.is_new[batch[lane]] = False
             box = bench.boxes[batch[lane]]
-            _from_lane(box, work, lane)
+            from_lane(box, work, lane)
             work.empty[lane] = not _continues(tape, table, functions, box, bench.relaxation.found)
             _to_lane(box, work, lane)
     propagate(tape, work.lo, work.hi, work.empty, 2, padded)
     linearise(tape, work, padded)
     for lane in range(lanes):
-        _from_lane(bench.boxes[batch[lane]], work, lane)
+        from_lane(bench.boxes[batch[lane]], work, lane)
 
 
 @inline

@@ -15,10 +15,10 @@ from setcorr.kernels.jit.decorators import inline, kernel, scalar
 from setcorr.kernels.jit.references import hold, refer
 from setcorr.kernels.polytope.face_bound import bound_face
 from setcorr.kernels.polytope.faces import height, narrow_to_face, yardstick
-from setcorr.kernels.polytope.lookup import TileTable
+from setcorr.kernels.polytope.lookup import Tiles, TileTable
 from setcorr.kernels.polytope.relaxation import HI, LO
 from setcorr.kernels.relations.records import NO_RELATION, follow_states, record_relation
-from setcorr.kernels.relations.stream import Stream
+from setcorr.kernels.relations.stream import Stream, room_for_searches
 from setcorr.kernels.search import tuning
 from setcorr.kernels.search.bench import (
     Bench,
@@ -95,6 +95,7 @@ class _Group(NamedTuple):
     used: Integers
     splits: Integers  # by search; past the limit once it is over
     queue: Integers  # the boxes to test, and for each its search and leaf
+    room: Integers  # by tile: what is left of its share of the stream
 
 
 @inline
@@ -111,6 +112,18 @@ def _set_height(group: _Group, search: int, leaf: int) -> None:
         cap = cap_under(leaves, leaf, directions[search % len(directions)], slope)
         lowest = lesser(height(slope, cap, root[LO], root[HI], len(slope) - 1), lowest)
     leaves.measure[leaf, HEIGHT] = lowest
+
+
+@inline
+def _record(group: _Group, rows: int, root: int, leaf: int) -> None:
+    """Each tile has room of its own, so what it keeps does not depend on the others in its run."""
+    bench, used = group.bench, group.stream.used
+    if group.room[root] == 0:
+        return
+    end = used[0] + group.room[root]
+    own = Stream(group.stream.data[:end], used)
+    group.leaves.link[leaf, RELATION] = record_relation(bench.tape, bench.relaxation, rows, own)
+    group.room[root] = end - used[0]
 
 
 @scalar
@@ -145,7 +158,7 @@ def _bound_leaf(group: _Group, lane: int, rows: int, search: int, leaf: int) -> 
     if latest[states] < INF and not (
         splits_next and _choose_split(group, search, leaf)[0] != NO_SPLIT
     ):
-        link[RELATION] = record_relation(bench.tape, bench.relaxation, rows, group.stream)
+        _record(group, rows, search // len(bench.table.directions), leaf)
     return True
 
 
@@ -162,6 +175,7 @@ def _test_lane(group: _Group, lane: int, queued: int, span: int) -> None:
         return
     if alive:
         rate_unknowns(bench, rows, index)
+    if alive and group.room[search // len(bench.table.directions)]:
         # With no rows tomorrow's states follow nothing, and so no face turns.
         follow_states(bench.tape, bench.relaxation, rows if group.effort.tilted else 0)
     for turn in range(span):
@@ -199,8 +213,8 @@ def _choose_split(group: _Group, search: int, leaf: int) -> tuple[int, float]:
         len(group.bench.table.directions),
     )
     root, face, tile = bench.boxes[search // faces], search % faces, bench.tile[search // faces]
-    old = _height(bench.table.faces[tile, face], root)
-    width = old + _height(bench.table.faces[tile, face ^ 1], root)
+    old = _height(bench.today.faces[tile, face], root)
+    width = old + _height(bench.today.faces[tile, face ^ 1], root)
     slanted = face >= 2 * bench.table.directions.shape[1]
     tolerance = group.effort.tolerance * (tuning.SLANTED_TOLERANCE if slanted else 1.0)
     fall, least = old - measure[HEIGHT], tolerance * yardstick(width, old)
@@ -276,13 +290,14 @@ def _queue_searches(group: _Group, searches: int) -> int:
 
 
 @scalar
-def _open_group(group: _Group, first: int, count: int) -> None:
-    leaves, table, faces = group.leaves, group.bench.table, len(group.bench.table.directions)
+def _open_group(group: _Group, first: int, count: int, room: int) -> None:
+    leaves, today, faces = group.leaves, group.bench.today, len(group.bench.table.directions)
     group.used[_BOXES], group.used[_LEAVES] = count, count * faces
     for root in range(count):
         open_tile(group.bench, first + root, root)
+        group.room[root] = room
     for search in range(count * faces):
-        face, link = table.faces[first + search // faces, search % faces], leaves.link[search]
+        face, link = today.faces[first + search // faces, search % faces], leaves.link[search]
         link[BOX], link[NEXT], link[VISITS], link[RELATION] = search // faces, -1, 0, NO_RELATION
         group.splits[search], leaves.measure[search, BEFORE_SHAVE] = 0, INF
         for at in range(len(face)):
@@ -333,6 +348,7 @@ def _close_group(group: _Group, count: int, outcome: Outcome, first_row: int) ->
 @kernel
 def contract(
     tape: Tape,
+    today: Tiles,
     table: TileTable,
     functions: TileTable,
     first: int,
@@ -352,21 +368,23 @@ def contract(
 
     Args:
         tape: the shock's period.
-        table: the whole set, which gives both today's tiles and their successors'.
+        today: the tiles.
+        table: the set that their successors must lie in.
         functions: the sets of the model's `[functions]`.
-        first: the run's first tile in `table`.
+        first: the run's first tile in `today`.
         size: how many tiles are searched together.
         effort: when a search ends.
         outcome: written, a row for each tile of the run. It starts as a copy of the tiles, with
             no searches. `faces` is (tiles, directions, states + 1).
-        stream: gains the searches and their relations, as far as they fit.
+        stream: gains the searches, and their relations as far as they fit. It starts empty, with
+            an equal share for each tile, of which the searches need `room_for_searches`.
         halt: (1,). Once another thread sets it, this returns soon, with the outcome unfinished.
 
     Returns:
         The number of boxes tested, and that of searches that more effort would take further.
     """
     tiles, searches = len(outcome.lower), size * len(table.directions)
-    bench = new_bench(tape, table, functions, size + 2 * searches * effort.splits, halt)
+    bench = new_bench(tape, today, table, functions, size + 2 * searches * effort.splits, halt)
     group = _Group(
         bench,
         new_leaves(searches * (effort.splits + 1), table.cells.shape[1], bench.boxes),
@@ -375,11 +393,14 @@ def contract(
         np.zeros(4, np.int64),
         np.zeros(searches, np.int64),
         np.zeros((3, searches), np.int64),
+        np.zeros(size, np.int64),
     )
+    reserved = room_for_searches(table.cells.shape[1], len(table.directions), effort.splits)
+    room = max(len(stream.data) // max(tiles, 1) - reserved, 0)
     shared, written = refer(group), refer(outcome)
     for row in range(0, tiles, size):
         count = min(size, tiles - row)
-        _open_group(shared, first + row, count)
+        _open_group(shared, first + row, count, room)
         _search_group(shared, count)
         if halt[0]:
             break

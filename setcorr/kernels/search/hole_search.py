@@ -7,7 +7,7 @@ import numpy as np
 from setcorr.kernels.interval.operations import LANES
 from setcorr.kernels.jit.decorators import allocating, inline, kernel, scalar
 from setcorr.kernels.jit.references import hold, refer
-from setcorr.kernels.polytope.lookup import TileTable
+from setcorr.kernels.polytope.lookup import Tiles, TileTable
 from setcorr.kernels.polytope.relaxation import HI, LO
 from setcorr.kernels.search import tuning
 from setcorr.kernels.search.bench import (
@@ -133,6 +133,7 @@ def _regroup(
 @kernel
 def explore(
     tape: Tape,
+    today: Tiles,
     table: TileTable,
     functions: TileTable,
     first: int,
@@ -152,9 +153,10 @@ def explore(
 
     Args:
         tape: the shock's period.
-        table: the whole set, which gives both today's tiles and their successors'.
+        today: the tiles.
+        table: the set that their successors must lie in.
         functions: the sets of the model's `[functions]`.
-        first, last: the run's first tile in `table`, and one past its last.
+        first, last: the run's first tile in `today`, and one past its last.
         splits: the most for one tile.
         along: the one set variable to slice, or ANY_UNKNOWN.
         cells, least_gaps: (all tiles, set variables), the lengths and the gaps worth resolving.
@@ -165,7 +167,7 @@ def explore(
         the number of tiles that ran out of splits.
     """
     capacity = (last - first) * (splits + 1)
-    bench = new_bench(tape, table, functions, capacity, halt)
+    bench = new_bench(tape, today, table, functions, capacity, halt)
     cover = _Cover(
         np.zeros(capacity, np.int64),
         np.full(last - first, splits),

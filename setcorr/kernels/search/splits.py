@@ -37,7 +37,7 @@ def rate_unknowns(bench: Bench, rows: int, index: int) -> None:
     """Follows `relax_lane`."""
     relaxation, box, scores = bench.relaxation, bench.boxes[index], bench.scores
     program, radius, states = relaxation.program, relaxation.radius, bench.table.cells.shape[1]
-    slopes = bench.table.faces[bench.tile[index], : 2 * bench.table.directions.shape[1]]
+    slopes = bench.today.faces[bench.tile[index], : 2 * bench.table.directions.shape[1]]
     explained, unknowns = scores[_MERIT], box.shape[1]
     for column in range(unknowns):
         explained[column], scores[REDUCIBLE, column] = 1.0 if column < states else 0.0, 0.0

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from setcorr.kernels.interval.outward import EPS, TINY
-from setcorr.kernels.polytope.lookup import TileTable
+from setcorr.kernels.polytope.lookup import Tiles, TileTable
 from setcorr.model.compile.tape import Floats, Integers, Tape
 from setcorr.parallel.team import Team
+from setcorr.sets.cover.division import Division
 from setcorr.sets.cover.grid import Grid
 from setcorr.store.cells import Axis
 
@@ -23,7 +24,8 @@ _INDEX_BYTES = 100  # for each new tile on each rank, while tiles are cut
 class Cover:
     """Tiles in the order of their cells; `polytope.lookup` describes the arrays.
 
-    A method that is given a team makes one copy for each node, and every rank must call it.
+    With a `division` these are one rank's tiles, and else all. Every method works on the tiles
+    at hand, and a team that it is given is of one rank: see `Team.apart`.
     """
 
     grid: Grid
@@ -33,6 +35,7 @@ class Cover:
     upper: Floats
     faces: Floats
     directions: Floats
+    division: Division | None = None
 
     @classmethod
     def whole(cls, grid: Grid, tapes: Sequence[Tape], variables: int) -> "Cover":
@@ -69,16 +72,46 @@ class Cover:
     def bytes(self) -> int:
         return sum(getattr(self, name).nbytes for name in ARRAYS)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of shocks and of cells in each state."""
+        return self.shocks, *self.grid.shape
+
+    @property
+    def tiles(self) -> Tiles:
+        return Tiles(self.lower, self.upper, self.faces)
+
     @cached_property
     def table(self) -> TileTable:
+        """Of a whole set."""
+        assert self.division is None
         charts = [(self.grid.states, self.grid.strides)] * self.shocks
-        tiles = (self.lower, self.upper, self.faces, self.directions)
-        return make_table(charts, self.states, self.cell, *tiles)
+        return make_table(charts, self.states, self.cell, *self.tiles, self.directions)
+
+    def table_over(self, corner: Integers, held: NDArray[np.bool_]) -> TileTable:
+        """Of the cells that are `held`, by shock and state cell of a box that has all the tiles."""
+        shock, *index = np.unravel_index(self.cell, self.shape)
+        cell = np.ravel_multi_index((shock, *map(np.subtract, index, corner)), held.shape)
+        charts = [(self.grid.states, self.grid.strides)] * self.shocks
+        box = (
+            np.tile(np.array(row, np.int64), (self.shocks, 1)) for row in (corner, held.shape[1:])
+        )
+        table = make_table(charts, self.states, cell, *self.tiles, self.directions, (*box,))
+        return table._replace(held=held.reshape(-1))
+
+    def table_in_rows(self, start: Integers) -> TileTable:
+        """For rounding, which needs no look-up: row r has the tiles from `start[r]` on."""
+        nowhere = np.zeros((self.shocks,) + (0,) * self.states, bool)
+        table = self.take(start[:0]).table_over(np.zeros(self.states, np.int64), nowhere)
+        return table._replace(start=start, **self.tiles._asdict())
 
     def span(self, shock: int) -> tuple[int, int]:
         """The first of a shock's tiles, and one past its last."""
-        start, size = self.table.start, self.grid.size
-        return int(start[shock * size]), int(start[(shock + 1) * size])
+        first, last = self.cell.searchsorted([shock * self.grid.size, (shock + 1) * self.grid.size])
+        return int(first), int(last)
+
+    def tiles_in(self, shocks: Sequence[int]) -> Integers:
+        return np.concatenate([np.arange(*self.span(shock)) for shock in sorted(shocks)])
 
     @property
     def holds_numbers(self) -> bool:
@@ -91,15 +124,17 @@ class Cover:
         taken: Any = {name: take_rows(getattr(self, name), tiles, team) for name in ARRAYS[:-1]}
         return replace(self, **taken)
 
-    def shared(self, team: Team) -> "Cover":
-        arrays = {name: getattr(self, name) for name in ARRAYS[:-1]}
-        copies: Any = {
-            n: team.copy(array) for n, array in arrays.items() if not team.is_shared(array)
-        }
-        return replace(self, **copies) if copies else self
+    def copied(self, team: Team) -> "Cover":
+        """With boxes and faces that may be written."""
+        lower, upper, faces = map(team.copy, self.tiles)
+        return replace(self, lower=lower, upper=upper, faces=faces)
 
     def on(self, grid: Grid, team: Team | None = None) -> "Cover":
         """The same set, cut along the cells of another grid over the same bounds."""
+        return self.cut(grid, team)[0]
+
+    def cut(self, grid: Grid, team: Team | None = None) -> tuple["Cover", Integers]:
+        """As `on`, with the tile that each new one is part of."""
         if team:
             growth = max(grid.size / self.grid.size, 1.0)
             team.require_room(growth * self.bytes, growth * _INDEX_BYTES * len(self))
@@ -117,7 +152,7 @@ class Cover:
             places = [*(earlier[chosen] for earlier in places), place]
         cell = self.cell[parent] // self.grid.size * grid.size + index
         order = np.argsort(cell, kind="stable")
-        cut = replace(self.take(parent[order], team), grid=grid)
+        cut = replace(self.take(parent[order], team), grid=grid, division=None)
 
         def trim(rows: slice) -> None:
             cut.cell[rows] = cell[order[rows]]
@@ -134,7 +169,7 @@ class Cover:
             team.over_rows(trim, cut.lower.shape)
         else:
             trim(slice(None))
-        return cut
+        return cut, parent[order]
 
     def with_directions(self, directions: Floats) -> "Cover":
         """The same set, with a pair of level faces for each further direction.
@@ -186,6 +221,11 @@ class Cover:
         return faces
 
 
+def joined(covers: Sequence[Cover]) -> Cover:
+    arrays: Any = {name: np.concatenate([getattr(c, name) for c in covers]) for name in ARRAYS[:-1]}
+    return replace(covers[0], **arrays)
+
+
 def heights_of(faces: Floats, lower: Floats, upper: Floats) -> Floats:
     heights = faces[..., -1].copy()
     for state in range(faces.shape[2] - 1):
@@ -194,7 +234,7 @@ def heights_of(faces: Floats, lower: Floats, upper: Floats) -> Floats:
 
 
 def take_rows(array: NDArray[Any], chosen: Integers, team: Team | None) -> NDArray[Any]:
-    if team is None or team.size * team.threads == 1:
+    if team is None or team.threads == 1:
         return array.take(chosen, axis=0)
     shape = (len(chosen), *array.shape[1:])
     return team.build(shape, array.dtype, lambda rows: array.take(chosen[rows], axis=0))
@@ -208,8 +248,12 @@ def make_table(
     upper: Floats,
     faces: Floats,
     directions: Floats,
+    box: tuple[Integers, ...] | None = None,
 ) -> TileTable:
-    """Each chart is its axes and their strides; one with fewer than `states` is padded."""
+    """Each chart is its axes and their strides; one with fewer than `states` is padded.
+
+    `box` is the corner and extent within which `cell` counts, if that is not the whole grid.
+    """
     origin, step = np.zeros((len(charts), states)), np.ones((len(charts), states))
     slack, cells = np.zeros_like(origin), np.ones((len(charts), states), np.int64)
     for chart, (axes, strides) in enumerate(charts):
@@ -218,6 +262,8 @@ def make_table(
             origin[chart, state], step[chart, state] = axis.lower, length
             slack[chart, state] = 16 * EPS * (abs(axis.lower) + abs(axis.upper)) / length
             cells[chart, state] = -(-axis.cells // stride)
-    first_cell = np.append(0, np.cumsum(cells.prod(axis=1)))
+    corner, extent = box or (np.zeros_like(cells), cells)
+    first_cell = np.append(0, np.cumsum(extent.prod(axis=1)))
     start = np.append(0, np.cumsum(np.bincount(cell, minlength=first_cell[-1])))
-    return TileTable(origin, step, slack, cells, first_cell, start, lower, upper, faces, directions)
+    index = corner, extent, first_cell, start, np.ones(first_cell[-1], bool), np.zeros(1, np.int64)
+    return TileTable(origin, step, slack, cells, *index, lower, upper, faces, directions)

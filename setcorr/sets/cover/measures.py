@@ -1,10 +1,13 @@
-"""How large a cover is, and how much a sweep gained. These steer the work, and prove nothing."""
+"""How large a cover is, and how much a sweep gained. These steer the work, and prove nothing.
 
-import math
+With a team they are those of the whole set, and every rank makes the call.
+"""
 
 import numpy as np
 
 from setcorr.model.compile.tape import Floats, Integers
+from setcorr.parallel.reductions import exact_sum, largest, rough_median
+from setcorr.parallel.team import Team, lone_team
 from setcorr.sets import tuning
 from setcorr.sets.cover.cover import Cover
 from setcorr.sets.result.pieces import declared, relative_width
@@ -12,21 +15,28 @@ from setcorr.sets.result.widths import WIDTH_FLOOR
 from setcorr.sets.schedule.facts import Standing
 
 
-def standing_of(cover: Cover) -> Standing:
+def _owners(cover: Cover, team: Team | None) -> Team:
+    return team if team and cover.division else lone_team()
+
+
+def standing_of(cover: Cover, team: Team | None = None) -> Standing:
+    team = _owners(cover, team)
+    live_cells = np.count_nonzero(np.diff(cover.cell, prepend=-1))
+    tiles, live_cells = team.summed(np.array([len(cover), live_cells])).tolist()
     return Standing(
-        tiles=len(cover),
-        live_cells=int(np.count_nonzero(np.diff(cover.table.start))),
+        tiles=tiles,
+        live_cells=live_cells,
         variables=cover.variables,
         faces=len(cover.directions),
         is_final=cover.grid.is_final,
         final_cells=cover.grid.final().size,
-        volume=volume(cover),
-        typical_width=typical_width(cover),
-        largest_width=largest_tile_width(cover),
+        volume=volume(cover, team),
+        typical_width=typical_width(cover, team),
+        largest_width=largest_tile_width(cover, team),
     )
 
 
-def volume(cover: Cover) -> float:
+def volume(cover: Cover, team: Team | None = None) -> float:
     """As a share of the declared bounds."""
     lower, upper = cover.ranges
     shares = np.ones(len(cover))
@@ -34,39 +44,38 @@ def volume(cover: Cover) -> float:
         shares *= (cover.upper[:, state] - cover.lower[:, state]) / (axis.upper - axis.lower)
     for variable, axis in enumerate(cover.grid.shown):
         shares *= (upper[:, variable] - lower[:, variable]) / (axis.upper - axis.lower)
-    return float(shares.sum()) / cover.shocks
+    return exact_sum(shares, _owners(cover, team)) / cover.shocks
 
 
-def tile_widths(cover: Cover) -> Floats:
+def tile_widths(cover: Cover, team: Team | None = None) -> Floats:
     """By tile, its largest relative width."""
-    widths = relative_width(*_shown_ranges(cover), cover.grid.shown)
+    widths = relative_width(*_shown_ranges(cover), cover.grid.shown, _owners(cover, team).highest)
     return np.asarray(widths.max(axis=1, initial=0.0))
 
 
-def largest_tile_width(cover: Cover) -> float:
-    return float(tile_widths(cover).max(initial=0.0))
+def largest_tile_width(cover: Cover, team: Team | None = None) -> float:
+    return largest(tile_widths(cover, team), _owners(cover, team))
 
 
-def typical_width(cover: Cover) -> float:
+def typical_width(cover: Cover, team: Team | None = None) -> float:
     """Against each tile's own size, so that a wide tile near zero keeps a run patient."""
     if not cover.grid.variables:
         return 0.0
-    if len(cover) == 0:
-        return math.nan
     (lower, upper), (least, most) = _shown_ranges(cover), declared(cover.grid.shown)
     size = np.maximum(np.abs(0.5 * (lower + upper)), WIDTH_FLOOR * (most - least))
-    return float(np.median((upper - lower) / size))
+    return rough_median((upper - lower) / size, _owners(cover, team))
 
 
-def rounding(cover: Cover, tilted: bool) -> float:
+def rounding(cover: Cover, tilted: bool, team: Team | None = None) -> float:
     """About the most that the variables' cells add to a relative width: one at each end."""
-    (lower, upper), axes = cover.ranges, cover.grid.shown
+    (lower, upper), axes, team = cover.ranges, cover.grid.shown, _owners(cover, team)
     middle = 0.5 * (lower + upper)[:, : len(axes)]
     counts = np.array([axis.cells for axis in axes])
     # A tilted window of one cell is its tile's own range, unless tiles share it.
-    rounds = (counts > 1) | (not tilted) | (np.diff(cover.cell) == 0).any()
+    is_shared = largest(1.0 * (np.diff(cover.cell) == 0), team) > 0
+    rounds = (counts > 1) | (not tilted) | is_shared
     cell = rounds * windows(cover, tilted)[:, : len(axes)] / counts
-    return float(relative_width(middle - cell, middle + cell, axes).max(initial=0.0))
+    return largest(relative_width(middle - cell, middle + cell, axes, team.highest), team)
 
 
 def _shown_ranges(cover: Cover) -> tuple[Floats, Floats]:

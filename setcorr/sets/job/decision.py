@@ -9,9 +9,11 @@ from setcorr.model.model import Model
 from setcorr.parallel.team import Stopped, Team
 from setcorr.proofs.band import Band
 from setcorr.proofs.census import CUT_SHORT, Outer, census
+from setcorr.proofs.proof import Proof
 from setcorr.proofs.search import Round
-from setcorr.proofs.verdicts import CODES, tally, verdict_codes
+from setcorr.proofs.verdicts import CODES, Codes, commonest_first, verdict_codes
 from setcorr.proofs.windows import Windows
+from setcorr.sets.cover.outer import whole_windows
 from setcorr.sets.result.pieces import Boxes
 from setcorr.sets.result.summary import Summary
 from setcorr.sets.result.verdicts import SetVerdicts
@@ -28,15 +30,20 @@ def decided(
     team: Team,
     progress: Callable[[Round], None] | None,
 ) -> tuple[Summary, SetVerdicts | None, Band | None]:
-    """`solved` gives the set in all the unknowns, which takes time unless it was surveyed."""
+    """`solved` gives the set in all the unknowns, which takes time unless it was surveyed.
+
+    Both it and `pieces` give this rank's own boxes.
+    """
     try:
-        stored = _windows(list(pieces()))
+        own = _windows(list(pieces()))
     except Stopped:
         return replace(summary, obstacle=CUT_SHORT), None, None
-    widths = summary.all_widths
+    widths, stored = summary.all_widths, whole_windows(own, shape, team)
     outer = Outer(
         stored,
-        (lambda: stored) if summary.others == {} else lambda: _windows(solved()),
+        (lambda: stored)
+        if summary.others == {}
+        else lambda: whole_windows(_windows(solved()), shape, team),
         shape,
         max(widths.values(), default=0.0),
         sorted((name for name in widths if widths[name] > NARROW), key=lambda n: -widths[n]),
@@ -47,15 +54,25 @@ def decided(
     proof, band, obstacle = census(model, outer, team, progress)
     if proof is None:
         return replace(summary, obstacle=obstacle), None, band
-    codes = np.full(summary.state_cells, CODES["none"], np.uint8)
-    live, first = np.unique(stored.cells, return_index=True)
-    own = stored.take(first)
-    codes[live] = verdict_codes(proof.sheets, own.shocks, own.left, own.right)
-    counts = tally(codes)
+    codes, counts = _codes(proof, own, summary.state_cells, team)
     is_open = obstacle == CUT_SHORT or counts.keys() & {"undecided", "exists"}
     obstacle = obstacle if is_open else ""
     summary = replace(summary, verdicts=counts, proved_width=proof.width, obstacle=obstacle)
     return summary, SetVerdicts(proof, codes.reshape(shape)), band
+
+
+def _codes(proof: Proof, own: Windows, cells: int, team: Team) -> tuple[Codes, dict[str, int]]:
+    """The verdict of every state cell, and their tally. Each rank judges its own live cells."""
+    live, first = np.unique(own.cells, return_index=True)
+    judged = verdict_codes(proof.sheets, own.shocks[first], own.left[first], own.right[first])
+    counts = team.summed(np.bincount(judged, minlength=len(CODES)))
+    counts[CODES["none"]] += cells - counts.sum()
+    # A cell that no rank judges keeps a 0, which then stands for "none".
+    codes = np.zeros(cells, np.uint8)
+    codes[live] = judged ^ CODES["none"]
+    return team.highest(codes) ^ np.uint8(CODES["none"]), commonest_first(
+        dict(zip(CODES, counts.tolist(), strict=True))
+    )
 
 
 def _windows(found: Sequence[Boxes]) -> Windows:

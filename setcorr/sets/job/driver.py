@@ -23,6 +23,7 @@ from setcorr.sets import checkpoint
 from setcorr.sets.job.job import Conclusion, Job, Settings
 from setcorr.sets.job.memory import in_words
 from setcorr.sets.result.result import Result
+from setcorr.sets.snapshot import Snapshot
 from setcorr.store.lock import claim
 from setcorr.store.reader import Store
 from setcorr.store.record import Sweep
@@ -79,8 +80,7 @@ def drive(model: Model, settings: Settings, conduct: Conduct, team: Team) -> End
     require_positive("width", settings.width)
     require_standard_arithmetic()
     conduct = agreed(model, settings, conduct, team)
-    ending = _driven(model, settings, conduct, team)
-    return ending._replace(result=checkpoint.kept(ending.result, team))
+    return _driven(model, settings, conduct, team)
 
 
 def agreed(model: Model, settings: Settings, conduct: Conduct, team: Team) -> Conduct:
@@ -106,7 +106,7 @@ def _driven(model: Model, settings: Settings, conduct: Conduct, team: Team) -> E
         try:
             job = _prepare(model, settings, conduct, team, stored)
             if job.conclusion is not None and (job.is_decided or not conduct.verdicts):
-                return Ending(checkpoint.result_of(job, job.conclusion))
+                return Ending(checkpoint.snapshot_of(job, job.conclusion).delivered(team, target))
         except Stopped:
             if stored is not None:  # it is as far as the run has come
                 return Ending(stored, not (stored.engine and stored.engine.attributes["finished"]))
@@ -157,7 +157,7 @@ def _resumable(model: Model, settings: Settings, conduct: Conduct, team: Team) -
     name = str(conduct.output)
     stored = _open(name, team)
     checkpoint.check_resumable(stored, name, model, settings)
-    team.on_leader(lambda: Store(name).verify())
+    team.on_each(lambda: Store(name).verify(team.rank, team.size))
     return stored if checkpoint.has_begun(stored) else None
 
 
@@ -165,7 +165,7 @@ def _prepare(
     model: Model, settings: Settings, conduct: Conduct, team: Team, stored: Result | None
 ) -> Job:
     job = Job.begin(model, settings, team)
-    job.run.guided = conduct.verdicts
+    job.run.guided, job.run.is_gathered = conduct.verdicts, conduct.output is None
     if stored is not None:
         checkpoint.resume(job, stored, str(conduct.output))
     elif isinstance(conduct.start, Result):
@@ -195,26 +195,26 @@ class _Driver:
     def run(self) -> Ending:
         run, earlier = self.job.run, len(self.job.run.history)
         run.team.gauge = gauge = Gauge(run.team.node_memory, run.team.node_size)
-        result, stopped = None, False
+        kept, stopped = None, False
         try:
-            result = self._finish()
+            kept = self._finish()
         except Stopped:
             pass  # its frames hold the sweep's memory until this block ends
         except MemoryError:
             if run.team.size > 1:
                 raise
             gauge.reached = run.team.node_memory
-        if result is None:
-            if len(run.cover):  # that a set is empty shows on any cells
+        if kept is None:
+            if run.standing.tiles:  # that a set is empty shows on any cells
                 self.job.reopen()
             # More time would not help a run that lacks memory.
             stopped = self.job.conclusion is None and not _memory_reached(run.team)
             conclusion = self.job.conclusion or _why_stopped(self.conduct, run.team)
-            run.team.release()
-            result = self._keep(conclusion, hasty=True)
+            kept = self._keep(conclusion, hasty=True)
+        result = kept.delivered(run.team, self.target)
         return Ending(result, stopped, len(run.history) - earlier, self.moved_to)
 
-    def _finish(self) -> Result:
+    def _finish(self) -> Snapshot:
         job, team = self.job, self.job.run.team
         conclusion = self._sweep_on()
         if job.conclusion and self.conduct.verdicts and not job.is_decided:
@@ -244,27 +244,27 @@ class _Driver:
         if self.job.run.team.total(is_due)[0] and self.target:
             self._keep(conclusion)
 
-    def _keep(self, conclusion: Conclusion, hasty: bool = False) -> Result:
-        result, team = checkpoint.result_of(self.job, conclusion, hasty), self.job.run.team
+    def _keep(self, conclusion: Conclusion, hasty: bool = False) -> Snapshot:
+        kept, team = checkpoint.snapshot_of(self.job, conclusion, hasty), self.job.run.team
         if self.target:
             try:
-                self._save(result, self.target)
+                self._save(kept, self.target)
             except SetcorrError as failure:
-                failure.result = result  # type: ignore[attr-defined]
+                failure.result = kept.gathered(team)  # type: ignore[attr-defined]
                 raise
             self.replaces, self.saved_at = True, time.monotonic()
         team.gather(None)  # no rank leaves while another node is still at work
-        return result
+        return kept
 
-    def _save(self, result: Result, target: Path) -> None:
-        team, is_bulky = self.job.run.team, self.job.is_bulky(result.cells)
+    def _save(self, kept: Snapshot, target: Path) -> None:
+        team, is_bulky = self.job.run.team, self.job.is_bulky(kept.cells)
         try:
-            checkpoint.save(result, target, self.replaces, team, is_bulky)
+            kept.save(target, self.replaces, team, is_bulky)
         except SetcorrError as failure:
             # A checkpoint that cannot be written ends the run, and the last one stands.
             if not (isinstance(failure, InputError) or self.job.conclusion):
                 raise
             place = team.on_leader(partial(other_place, target, failure))
-            checkpoint.save(result, place, False, team, is_bulky)
+            kept.save(place, False, team, is_bulky)
             self.target = self.moved_to = place
             _warn([moved_notice(place, failure)], team)

@@ -40,8 +40,8 @@ class Estimate:
             f"Grid    {cells}: {self.state_cells:,} state cells, about {self.pieces:,} tiles\n"
             f"Memory  about {in_words(self.memory_on_node)} of this node's "
             f"{in_words(self.memory_available)}: it {'fits' if self.fits else 'does not fit'}\n"
-            f"        {in_words(self.memory_per_node)} a node + {in_words(self.memory_per_rank)} "
-            f"a rank + {in_words(self.memory_divided)} divided between the ranks\n"
+            f"        {in_words(self.memory_per_rank)} a rank + "
+            f"{in_words(self.memory_divided)} divided between the ranks\n"
             f"Time    {taken}"
         )
 
@@ -54,7 +54,7 @@ def estimate(job: Job) -> Estimate:
     cover, tiles_per_cell = run.cover, tiles_per_cell_of(run)
     # A sweep that outlasts the trial is one that fills all its room.
     seen = Density.of(run) if sweeps else Density(relations=math.inf)
-    memory = memory_of(run.problem, final, tiles_per_cell, seen)
+    memory = memory_of(run.problem, final, tiles_per_cell, seen, team.size)
     found = Estimate(
         final.cells,
         cover.shocks * final.size,

@@ -5,9 +5,9 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 from setcorr.errors import InputError
+from setcorr.model.compile.tape import Floats, Integers
 from setcorr.model.model import Model
 from setcorr.parallel.team import Stopped, Team
 from setcorr.proofs.band import Band
@@ -16,19 +16,21 @@ from setcorr.proofs.search import Round
 from setcorr.sets import tuning
 from setcorr.sets.cover.cover import Cover
 from setcorr.sets.cover.grid import Grid
-from setcorr.sets.cover.windows import grid_to_show, to_cells
+from setcorr.sets.cover.shares import gathered, on_grid
+from setcorr.sets.cover.windows import OwnCells, grid_to_show, own_cells
 from setcorr.sets.job.decision import decided
 from setcorr.sets.job.diagnosis import explain_empty
 from setcorr.sets.job.memory import shortage, shortage_on
 from setcorr.sets.job.next_grid import finer_grid
+from setcorr.sets.result.outline import summarise
 from setcorr.sets.result.pieces import Boxes, pieces
-from setcorr.sets.result.summary import Summary, summarise
+from setcorr.sets.result.summary import Summary
 from setcorr.sets.result.survey import surveyed, with_others
 from setcorr.sets.result.verdicts import SetVerdicts
 from setcorr.sets.run import Run
 from setcorr.sets.sweeps.problem import Problem
 from setcorr.sets.sweeps.solutions import Solutions
-from setcorr.store.cells import Cells, patches
+from setcorr.store.cells import Cells, CellSource, SomeCells, patches
 from setcorr.store.record import Record, Status
 
 Conclusion = tuple[Status, str]
@@ -58,7 +60,9 @@ class Job:
     band: Band | None = None
     is_decided: bool = False
     _solved: list[Boxes] | None = None  # the final set in all the unknowns, if they were examined
-    _cells: tuple[tuple[int, Grid], Cells] | None = None  # with the sweep and grid that they show
+    _cells: tuple[tuple[int, Grid], OwnCells] | None = (
+        None  # with the sweep and grid that they show
+    )
 
     @property
     def verdict(self) -> Conclusion | None:
@@ -81,13 +85,12 @@ class Job:
     def advance(self) -> None:
         """Make one sweep. If the team is stopped meanwhile, the job is as it was before."""
         run = self.run
-        before = run.cover, copy.copy(run.plan)
+        before = run.cover, copy.copy(run.plan), run.wake
         sweeps, grids = len(run.history), len(self.widths)
         try:
             self._advance()
-            run.cover = run.cover.shared(run.team)
         except (Stopped, MemoryError):
-            (run.cover, run.plan), self.conclusion = before, None
+            (run.cover, run.plan, run.wake), self.conclusion = before, None
             del run.history[sweeps:], self.widths[grids:]
             raise
 
@@ -99,7 +102,7 @@ class Job:
         run = self.run
         if not run.done:  # or else only the cells were left to make
             run.advance()
-        if len(run.cover) == 0:
+        if run.standing.tiles == 0:
             self.conclusion = "empty", explain_empty(run)
         elif run.done:
             self._after_grid()
@@ -113,7 +116,7 @@ class Job:
             )
         if (
             self.conclusion is not None
-            and len(run.cover)
+            and run.standing.tiles
             and self.is_asked_for
             and not self.summary
         ):
@@ -122,15 +125,21 @@ class Job:
     def _survey(self, conclusion: Conclusion) -> None:
         model, cells = self.run.problem.stated, self.cells()
         outline = self.outline(cells, self.record(conclusion))
-        summary, self._solved = surveyed(outline, model, self._pieces, self._solutions)
+        summary, self._solved = surveyed(
+            outline, model, self._pieces, self._solutions, self.run.team
+        )
         self.summary = summary
         if conclusion[0] == "converged":
             self.conclusion = "converged", conclusion[1] + _advice(summary)
 
     def _solutions(self) -> Solutions:
         problem, cover = self.run.problem, self.run.cover
-        known = problem.ranges_by_cell(cover) if cover.grid.is_final else {}
-        return Solutions(problem.stated, self.cells(), problem.solved, self.run.team, known)
+        cells, division = self.own_cells()
+
+        def known(numbers: Integers) -> dict[str, tuple[Floats, Floats]]:
+            return problem.ranges_in(cover, numbers) if cover.grid.is_final else {}
+
+        return Solutions(problem.stated, cells, problem.solved, self.run.team, known, division)
 
     def _throughout(self) -> list[Boxes]:
         self._solved = self._solved or self._solutions().throughout()
@@ -165,23 +174,31 @@ class Job:
             return replace(summary, obstacle=CUT_SHORT)
         self.band = band
         summary = replace(summary, width=own.width, widths=own.widths, widest=own.widest)
-        return with_others(summary, self._solved, band) if self._solved else summary
+        return with_others(summary, self._solved, band, self.run.team) if self._solved else summary
 
-    def outline(self, cells: Cells, record: Record, band: Band | None = None) -> Summary:
+    def outline(self, cells: CellSource, record: Record, band: Band | None = None) -> Summary:
         """What the cells say, within a band. For bulky ones this may be `Stopped`."""
         team, name = self.run.team, self.run.problem.stated.name
         if not self.is_bulky(cells):
-            return team.on_leader(lambda: summarise(name, cells, record, band=band))
+            return summarise(name, cells, record, band=band, on_ranks=team.on_each)
         # One state cell alone may take seconds, so pauses between them do not suffice.
-        work = partial(summarise, name, cells, record, team.pause_apart, band)
-        return team.on_leader(lambda: team.watched_apart(work))
+        return summarise(
+            name,
+            cells,
+            record,
+            team.pause_apart,
+            band,
+            lambda work: team.on_each(lambda: team.watched_apart(work)),
+        )
 
     def _pieces(self) -> Iterable[Boxes]:
         """For bulky cells this may be `Stopped`."""
         found = map(pieces, patches(cells := self.cells()))
-        return self.run.team.each_for_itself(found) if self.is_bulky(cells) else found
+        if not self.is_bulky(cells):
+            return found
+        return self.run.team.apart(lambda alone: alone.each_for_itself(found))
 
-    def is_bulky(self, cells: Cells) -> bool:
+    def is_bulky(self, cells: CellSource) -> bool:
         """Whether the cells take so long to go through that haste makes do with coarser ones."""
         return cells.variables != grid_to_show(self.run.cover, hasty=True).shown
 
@@ -199,20 +216,23 @@ class Job:
         seconds = time.monotonic() - self.started
         return Record(*conclusion, vars(self.settings), tuple(self.run.history), seconds)
 
-    def cells(self, hasty: bool = False) -> Cells:
-        """The set as it stands. Far from its end, a job shows it on the grid of the moment.
+    def cells(self, hasty: bool = False) -> Cells | SomeCells:
+        return self.own_cells(hasty).source
+
+    def own_cells(self, hasty: bool = False) -> OwnCells:
+        """This rank's, of the set as it stands. Far from its end, they are on the grid of now.
 
         Rounding to cells may be `Stopped`. In haste it takes a moment at most, and is coarser.
         """
         run, team = self.run, self.run.team
         shown = len(run.history), run.cover.grid
         made = self._cells[1] if self._cells is not None and self._cells[0] == shown else None
-        if made is not None and not (hasty and self.is_bulky(made)):
+        if made is not None and not (hasty and self.is_bulky(made.source)):
             return made
         if hasty:
             deadline = time.monotonic() + tuning.HASTY_SECONDS
             team.should_stop, team.gauge = lambda: time.monotonic() > deadline, None
-        cells = to_cells(run.cover, run.problem.tilted, team, grid_to_show(run.cover, hasty))
+        cells = own_cells(run.cover, run.problem.tilted, team, grid_to_show(run.cover, hasty))
         if not hasty:
             team.total()
             self._cells = shown, cells
@@ -236,7 +256,7 @@ class Job:
             self.conclusion = "limit", finer
         else:
             self._cells = None
-            run.move_to(run.cover.on(finer, run.team))
+            run.move_to(on_grid(run.cover, finer, run.team))
 
     def _band_reaches(self, target: float) -> bool:
         """Conclude if a band brings the set within a width that its cells do not."""
@@ -276,5 +296,5 @@ def solve_functions(model: Model, team: Team) -> dict[str, Cover]:
         job.is_asked_for = False
         while job.conclusion is None:
             job.advance()
-        solved[name] = job.run.cover
+        solved[name] = gathered(job.run.cover, team)
     return solved

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from setcorr.parallel.gauge import PROGRAM_BYTES, USABLE
 from setcorr.parallel.team import Team
 from setcorr.sets.cover.grid import Grid
@@ -10,16 +12,18 @@ from setcorr.sets.run import Run
 from setcorr.sets.sweeps.full import room_for_relations
 from setcorr.sets.sweeps.problem import Problem
 
-# Of a sweep's arrays and their temporaries, in units of the faces: on a node, and on each rank.
-_COPIES_ON_NODE, _COPIES_ON_RANK = 3, 6
+# During a sweep: of each tile, and of a number for each of its faces, for the measures.
+_COPIES, _MEASURES = 3, 6
+# On several ranks, also of a rank's tiles among those that they lean on, before and after.
+_COPIES_BETWEEN_RANKS = 2
 
 
 class Memory(NamedTuple):
     """Bytes at the peak of a sweep."""
 
-    per_node: float  # the set, before and after the sweep, and the stored cells
-    per_rank: float  # the program, and the measures that steer the run
-    divided: float  # the linear relations, of which each rank keeps those of its own slabs
+    per_node: float  # the result, if it goes to no store
+    per_rank: float  # the program, and a verdict for each state cell
+    divided: float  # the tiles, their linear relations, and the stored cells
 
     def on_node(self, ranks_here: int, ranks: int) -> float:
         return self.per_node + ranks_here * (self.per_rank + self.divided / ranks)
@@ -40,11 +44,16 @@ _UNKNOWN = Density()
 
 
 def tiles_per_cell_of(run: Run) -> float:
-    return len(run.cover) / (run.cover.shocks * run.cover.grid.size)
+    return run.standing.tiles / (run.cover.shocks * run.cover.grid.size)
 
 
 def memory_of(
-    problem: Problem, grid: Grid, tiles_per_cell: float = 1.0, seen: Density = _UNKNOWN
+    problem: Problem,
+    grid: Grid,
+    tiles_per_cell: float = 1.0,
+    seen: Density = _UNKNOWN,
+    ranks: int = 1,
+    is_gathered: bool = False,
 ) -> Memory:
     states, variables = len(grid.states), max(len(grid.variables), 1)
     faces, sites = max(2 * variables, seen.faces), max(len(tape.sites) for tape in problem.tapes)
@@ -59,28 +68,39 @@ def memory_of(
     # A float, since the count of an absurd grid may be too large for one.
     flags = math.prod(float(axis.cells) for axis in grid.variables)
     stored = flags / 8 + 8 * variables * (states + 2)
+    copies = _COPIES + _COPIES_BETWEEN_RANKS * (ranks > 1)
+    numbers = copies * tile + _MEASURES * faces + 8 + relations * problem.traits.endless
     return Memory(
-        8 * _COPIES_ON_NODE * tile * tiles + cells * stored,
-        PROGRAM_BYTES + 8 * (3 * cells + (_COPIES_ON_RANK * faces + 8) * tiles),
-        8 * relations * tiles * problem.traits.endless,
+        (8 * tile * tiles + cells * stored) * (is_gathered and ranks > 1),
+        PROGRAM_BYTES + cells,
+        8 * numbers * tiles + cells * (stored + 24),
     )
 
 
 def shortage(
-    problem: Problem, grid: Grid, team: Team, tiles_per_cell: float, seen: Density = _UNKNOWN
+    problem: Problem,
+    grid: Grid,
+    team: Team,
+    tiles_per_cell: float,
+    seen: Density = _UNKNOWN,
+    is_gathered: bool = False,
 ) -> str | None:
     """The end of a sentence on the memory that some node lacks, or None if the grid fits."""
-    needed = memory_of(problem, grid, tiles_per_cell, seen).on_node(team.node_size, team.size)
+    needed = memory_of(problem, grid, tiles_per_cell, seen, team.size, is_gathered).on_node(
+        team.node_size, team.size
+    )
+    if not team.summed(np.array([needed > USABLE * team.node_memory], np.int64))[0]:
+        return None
     sizes = team.gather((needed, team.node_memory))
     needed, available = max(sizes, key=lambda size: size[0] / size[1])
-    if needed <= USABLE * available:
-        return None
     return f"needs about {in_words(needed)} of memory on a node that has {in_words(available)}"
 
 
 def shortage_on(run: Run, grid: Grid) -> str | None:
     """As `shortage`, for a run's set on its own grid or a finer one."""
-    return shortage(run.problem, grid, run.team, tiles_per_cell_of(run), Density.of(run))
+    return shortage(
+        run.problem, grid, run.team, tiles_per_cell_of(run), Density.of(run), run.is_gathered
+    )
 
 
 def in_words(size: float) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from setcorr.sets.cover.grid import Grid, is_divisible
-from setcorr.sets.cover.measures import largest_tile_width, rounding
+from setcorr.sets.cover.measures import rounding
 from setcorr.sets.job.memory import shortage_on
 from setcorr.sets.run import Run
 from setcorr.sets.schedule.finer_grids import refinement
@@ -14,7 +14,7 @@ def finer_grid(run: Run, widths: Sequence[float], target: float) -> Grid | str:
     cover, tilted, width = run.cover, run.problem.tilted, widths[-1]
     short = f"The width reached is {width:.3g}, short of {target:.3g}:"
     # At a kink the faces part, so a stored window is wider than its tile without any rounding.
-    tile_width = max(largest_tile_width(cover), width - rounding(cover, tilted))
+    tile_width = max(run.standing.largest_width, width - rounding(cover, tilted, run.team))
     factors = refinement(widths, target, tile_width, cover.states, tilted)
     if isinstance(factors, str):
         return f"{short} {factors}"

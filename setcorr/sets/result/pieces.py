@@ -1,6 +1,6 @@
 """The pieces of a set in the model's own units, and their relative widths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,9 +37,14 @@ def tilt(slope: Values, offset: Values) -> Values:
     return total
 
 
-def relative_width(lower: Values, upper: Values, variables: Sequence[Axis]) -> Values:
+def relative_width(
+    lower: Values,
+    upper: Values,
+    variables: Sequence[Axis],
+    highest: Callable[[Values], Values] = lambda values: values,
+) -> Values:
     """The widths of boxes that make up a whole set, with the variables on the last axis."""
-    floors = floors_of(variables, [(lower, upper)])
+    floors = floors_of(variables, [(lower, upper)], highest)
     return width_against(upper - lower, np.abs(0.5 * (lower + upper)), floors)
 
 

@@ -9,10 +9,14 @@ from setcorr.errors import ModelError
 from setcorr.model.compile.period import Period
 from setcorr.model.compile.poles import Bounds, divisors_in, factors_of, may_vanish, ranges_of
 from setcorr.model.model import Model
+from setcorr.parallel.routes import Route
+from setcorr.parallel.team import Team, lone_team
 from setcorr.sets.result.connected import Indices
 from setcorr.sets.result.pieces import Boxes, Values
 
-_MOST_TRIALS = 400  # hulls of pieces, for each condition
+_MOST_TRIALS = 400  # hulls of pieces, for each condition and run
+_CELLS_IN_RUN = 1 << 15
+Example = tuple[int, dict[str, list[float]]]  # a shock, and the ranges of a box
 
 
 class Poles:
@@ -33,22 +37,36 @@ class Poles:
         box = self._known(box)
         return [name for name in self.divisors if self._reach(name, shock, box, given_only=True)]
 
-    def in_boxes(self, found: Iterable[Boxes]) -> dict[str, tuple[int, dict[str, list[float]]]]:
-        """By condition, the shock and the ranges of one box that reaches a pole."""
-        examples: dict[str, tuple[int, dict[str, list[float]]]] = {}
+    def in_boxes(self, found: Iterable[Boxes], team: Team | None = None) -> dict[str, Example]:
+        """By condition, the first box that reaches a pole. Each rank of a team has some boxes."""
+        if not any(self.divisors.values()):
+            return {}
+        team, hulls = team or lone_team(), []
         for boxes in found:
             patch, row = boxes.patch, boxes.row
             names = [*self.model.states, *(axis.name for axis in patch.variables)]
-            lower = np.hstack([patch.left[row], boxes.hull[0]])
-            upper = np.hstack([patch.right[row], boxes.hull[1]])
+            ends = zip((patch.left[row], patch.right[row]), boxes.hull, strict=True)
+            hulls.append((patch.numbers[row], patch.shocks[row], *map(np.hstack, ends)))
+        # A search may give up, so its runs of cells are the same however the ranks share them.
+        own = [*map(np.concatenate, zip(*hulls, strict=True))]
+        route = Route.to(team, own[0] // _CELLS_IN_RUN % team.size)
+        numbers, shocks, lower, upper = map(route.carry, own)
+        order, examples = np.argsort(numbers, kind="stable"), {}
+        for run in np.split(order, np.flatnonzero(np.diff(numbers[order] // _CELLS_IN_RUN)) + 1):
             for name in (name for name, of in self.divisors.items() if of and name not in examples):
                 self._trials = 0
-                for shock in np.unique(patch.shocks[row]).tolist():
-                    rows = np.flatnonzero(patch.shocks[row] == shock)
-                    if box := self._first(name, shock, names, lower, upper, rows):
-                        examples[name] = shock, {key: list(ends) for key, ends in box.items()}
+                for shock in np.unique(shocks[run]).tolist():
+                    if box := self._first(
+                        name, shock, names, lower, upper, run[shocks[run] == shock]
+                    ):
+                        ranges = {key: list(ends) for key, ends in box.items()}
+                        examples[name] = int(numbers[run[0]]), (shock, ranges)
                         break
-        return examples
+        first: dict[str, Example] = {}
+        offered = [pair for theirs in team.gather(examples) for pair in theirs.items()]
+        for name, (_, example) in sorted(offered, key=lambda pair: pair[1][0]):
+            first.setdefault(name, example)
+        return first
 
     def _known(self, box: Bounds) -> Bounds:
         """The sides that are today's unknowns, and have a value."""

@@ -15,9 +15,10 @@ from setcorr.errors import ModelError, SetcorrWarning
 from setcorr.parallel.launcher import is_launched
 from setcorr.parallel.team import Team
 from setcorr.proofs.band import Band, stored_band
+from setcorr.sets.result.outline import summarise
 from setcorr.sets.result.pieces import pieces
 from setcorr.sets.result.query import boxes_at, holds
-from setcorr.sets.result.summary import Summary, summarise
+from setcorr.sets.result.summary import Summary
 from setcorr.sets.result.verdicts import SetVerdicts, read_decision, stored_decision, verdicts_at
 from setcorr.store.cells import Axis, Cells, CellSource, patches
 from setcorr.store.layout import Layout, shock_values
@@ -144,6 +145,13 @@ class Result:
         if "engine" in vars(self):
             return self.engine is not None
         return bool(self._stored.store.attributes.get("has_engine"))
+
+    @property
+    def _unread_engine(self) -> tuple[Mapping[str, Any], dict[str, Any]] | None:
+        """The arrays and attributes of `engine`. A store's arrays are read as they are sliced."""
+        if "engine" not in vars(self):
+            return self._stored.unread_engine()
+        return (self.engine.arrays, self.engine.attributes) if self.engine else None
 
     @property
     def name(self) -> str:
@@ -417,7 +425,7 @@ class Result:
         """
 
         def write(stamp: str | None) -> None:
-            parts = self.model, self.cells, self.record, self._summary.as_dict(), self.engine
+            parts = self.model, self.source, self.record, self._summary.as_dict(), self.engine
             proved = stored_decision(self.decision), stored_band(self.band)
             write_set(path, *parts, force, *proved, stamp)
 

@@ -2,23 +2,15 @@
 
 import html
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from setcorr.proofs.band import Band
-from setcorr.proofs.verdicts import CODES, tally, theorem
-from setcorr.sets.result.connected import Indices
-from setcorr.sets.result.pieces import Boxes, pieces
-from setcorr.sets.result.widths import NARROW, floors_of
-from setcorr.store.cells import Axis, CellSource, patch_size, patches
+from setcorr.proofs.verdicts import theorem
+from setcorr.sets.result.widths import NARROW
 from setcorr.store.plain import plain
 from setcorr.store.record import Record
 from setcorr.text import aligned, rounded_up
 
-_MOST_REGIONS = 8
 _MOST_NAMES = 8
 _STATUS = {"limit": "stopped at a limit", "running": "still running"}
 
@@ -315,94 +307,6 @@ class Summary:
             for label, text in self.rows()
         )
         return f"<table>{''.join(rows)}</table>"
-
-
-def summarise(
-    name: str,
-    cells: CellSource,
-    record: Record,
-    pause: Callable[[], None] = lambda: None,
-    band: Band | None = None,
-) -> Summary:
-    """What the cells alone say; `survey` adds the rest. `pause` may raise, to stop the work."""
-
-    def each_patch() -> Iterator[Boxes]:
-        for patch in patches(cells):
-            pause()
-            yield pieces(patch)
-
-    # Most sets are one patch, whose pieces need not be found twice.
-    found_once = list(each_patch()) if math.prod(cells.shape) <= patch_size(cells) else None
-    floors = floors_of(cells.variables, (found.ends for found in found_once or each_patch()))
-    axes = (*cells.states, *cells.variables)
-    counts = np.zeros(math.prod(cells.shape), np.intp)
-    widths, widest = np.zeros(len(cells.variables)), None
-    least, most = np.full(len(axes), np.inf), np.full(len(axes), -np.inf)
-    for found in found_once or each_patch():
-        patch = found.patch
-        if not len(found.row):
-            continue
-        counts[patch.numbers] = found.counts()
-        relative = found.widths(floors, band)
-        worst = relative.max(axis=1, initial=0.0)
-        if widest is None or worst.max() > widths.max(initial=0.0):
-            widest = patch.numbers[found.row[[worst.argmax()]]]
-        widths = np.maximum(widths, relative.max(axis=0))
-        least = np.minimum(least, np.hstack([patch.left[found.row], found.hull[0]]).min(axis=0))
-        most = np.maximum(most, np.hstack([patch.right[found.row], found.hull[1]]).max(axis=0))
-    ends = [] if widest is None else list(zip(axes, least.tolist(), most.tolist(), strict=True))
-    several, several_count = _regions_with_several(cells, counts)
-    return Summary(
-        model=name,
-        status=record.status,
-        reason=record.reason,
-        empty=widest is None,
-        shocks=cells.shape[0],
-        states={axis.name: axis.cells for axis in cells.states},
-        variables={axis.name: axis.cells for axis in cells.variables},
-        state_cells=counts.size,
-        live_state_cells=int(np.count_nonzero(counts)),
-        width=float(widths.max(initial=0.0)),
-        widths={axis.name: float(w) for axis, w in zip(cells.variables, widths, strict=True)},
-        widest=None if widest is None else _region(cells, counts, widest),
-        pieces=int(counts.max()),
-        several=several,
-        several_count=several_count,
-        extent={axis.name: [low, high] for axis, low, high in ends},
-        touches=[touch for end in ends for touch in _touches(*end)],
-        sweeps=len(record.history),
-        seconds=record.seconds,
-        floors={axis.name: float(f) for axis, f in zip(cells.variables, floors, strict=True)},
-        verdicts=tally(np.where(counts > 0, CODES["undecided"], CODES["none"])),
-    )
-
-
-def _touches(axis: Axis, least: float, most: float) -> list[Touch]:
-    lower = [Touch(axis.name, "lower", axis.lower)] if least <= axis.lower else []
-    return lower + ([Touch(axis.name, "upper", axis.upper)] if most >= axis.upper else [])
-
-
-def _regions_with_several(cells: CellSource, counts: Indices) -> tuple[list[Region], int]:
-    """Regions part where the shock changes or the first state skips a cell."""
-    numbers = np.flatnonzero(counts > 1)
-    if not len(numbers):
-        return [], 0
-    shock, *index = np.unravel_index(numbers, cells.shape)
-    parts = np.diff(shock) != 0
-    if index:
-        parts |= np.diff(index[0]) > 1
-    cuts = np.flatnonzero(parts) + 1
-    groups = np.split(numbers, cuts[:_MOST_REGIONS])[:_MOST_REGIONS]
-    return [_region(cells, counts, group) for group in groups], len(cuts) + 1
-
-
-def _region(cells: CellSource, counts: Indices, numbers: Indices) -> Region:
-    shock, *index = np.unravel_index(numbers, cells.shape)
-    states = {
-        axis.name: axis.edge(np.array([cell.min(), cell.max() + 1])).tolist()
-        for axis, cell in zip(cells.states, index, strict=True)
-    }
-    return Region(int(shock[0]), states, int(counts[numbers].max()))
 
 
 def _widths(widths: dict[str, float]) -> str:

@@ -1,6 +1,6 @@
 """What a width is measured against, and when it counts as narrow."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,11 @@ WIDTH_FLOOR = 1e-3  # times the declared range, for a variable that the set cann
 _LONGEST_RANGE = 10.0  # so that careless bounds cannot make a set look narrow
 
 
-def floors_of(axes: Sequence[Axis], ranges: Iterable[tuple[Values, Values]]) -> Values:
+def floors_of(
+    axes: Sequence[Axis],
+    ranges: Iterable[tuple[Values, Values]],
+    highest: Callable[[Values], Values] = lambda values: values,
+) -> Values:
     """By variable, the least size that its widths are measured against.
 
     A variable of one sign has none. One that reaches zero is measured against the largest
@@ -21,15 +25,26 @@ def floors_of(axes: Sequence[Axis], ranges: Iterable[tuple[Values, Values]]) -> 
 
     Args:
         ranges: lower and upper ends, by place and variable. NaN stands for no value.
+        highest: takes the largest over the ranks, if each has only some of the places.
     """
-    least, most = np.full(len(axes), np.inf), np.full(len(axes), -np.inf)
-    size = np.zeros(len(axes))
+    return floors_from(axes, highest(extremes_of(axes, ranges)))
+
+
+def extremes_of(axes: Sequence[Axis], ranges: Iterable[tuple[Values, Values]]) -> Values:
+    """Three rows, of which the largest over parts of a set are those of the whole."""
+    found = np.repeat([[-np.inf], [-np.inf], [0.0]], len(axes), axis=1)
     for lower, upper in ranges:
-        least = np.fmin(least, np.fmin.reduce(lower, axis=0, initial=np.inf))
-        most = np.fmax(most, np.fmax.reduce(upper, axis=0, initial=-np.inf))
-        size = np.fmax(size, np.fmax.reduce(np.fmax(lower, -upper), axis=0, initial=0.0))
+        for row, values in zip(found, (-lower, upper, np.fmax(lower, -upper)), strict=True):
+            np.fmax(row, np.fmax.reduce(values, axis=0, initial=-np.inf), out=row)
+    return found
+
+
+def floors_from(axes: Sequence[Axis], extremes: Values) -> Values:
+    below, above, size = extremes
     declared = np.array([min(axis.upper - axis.lower, _LONGEST_RANGE) for axis in axes], float)
-    return np.where((least <= 0) & (most >= 0), np.where(size > 0, size, WIDTH_FLOOR * declared), 0)
+    return np.where(
+        (below >= 0) & (above >= 0), np.where(size > 0, size, WIDTH_FLOOR * declared), 0
+    )
 
 
 def width_against(length: Values, size: Values, floors: Values) -> Values:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from setcorr.model.compile.period import Period
 from setcorr.model.compile.shadow_values import expression_of
 from setcorr.model.compile.tape import Floats, Integers
 from setcorr.model.language.syntax import Name
+from setcorr.parallel.team import Team
 from setcorr.proofs.budget import Budget
 from setcorr.proofs.centre import Chart, state_models
 from setcorr.proofs.closing.closing import Closing
@@ -23,8 +23,10 @@ from setcorr.proofs.enclosures import TaylorProgram, between, difference, ends, 
 from setcorr.proofs.markov import first_centre
 from setcorr.proofs.mesh import Mesh, as_boxes
 from setcorr.proofs.windows import Windows
-from setcorr.sets.cover.cover import Cover, heights_of
+from setcorr.sets.cover.cover import Cover, heights_of, joined
 from setcorr.sets.cover.measures import typical_width
+from setcorr.sets.cover.outer import whole_windows
+from setcorr.sets.cover.shares import balanced, count, on_grid, own_share
 from setcorr.sets.cover.windows import own_windows
 from setcorr.sets.result.widths import NARROW
 from setcorr.sets.sweeps.problem import Problem
@@ -36,7 +38,9 @@ _ORDER, _TILES_AT_ONCE, _TILE_COST = 3, 2048, 5e-5
 
 def closed_in(problem: Problem, cover: Cover, is_close: bool, budget: Budget) -> Cover:
     """The same equilibria in a smaller cover, which is on the final grid if it is narrow."""
-    windows, model = _windows(problem, cover), problem.stated
+    model, team = problem.stated, budget.team
+    cover = own_share(cover, team)
+    windows = whole_windows(_windows(problem, cover), cover.shape, team, is_one=True)
     if len(np.unique(windows.shocks)) < model.shock_count:
         return cover
     with suppress(ProofError, ModelError):  # there is no policy to close in on
@@ -45,10 +49,10 @@ def closed_in(problem: Problem, cover: Cover, is_close: bool, budget: Budget) ->
         closing.reach(_GOAL)
         cut = _cut(problem, cover, charts, closing.strips, budget)
         if cut.grid.is_final or not (
-            closing.typical_width <= NARROW and typical_width(cut) <= WIDE
+            closing.typical_width <= NARROW and typical_width(cut, team) <= WIDE
         ):
             return cut
-        finest = cut.with_faces(2 * cut.variables).on(cut.grid.final(), budget.team)
+        finest = on_grid(cut.with_faces(2 * cut.variables), cut.grid.final(), team)
         return _cut(problem, finest, charts, closing.strips, budget)
     return cover
 
@@ -79,26 +83,37 @@ def _cut(
     strips: Sequence[Strips],
     budget: Budget,
 ) -> Cover:
-    mesh, names = Mesh(tuple(cover.grid.edges)), problem.variables_of(cover)
-    offs = [own.off_by_cell(mesh) for own in strips]
+    names, team = problem.variables_of(cover), budget.team
     programs = [_variables(problem, chart, names) for chart in charts]
-    tasks = [
-        (shock, np.arange(first, min(first + _TILES_AT_ONCE, cover.span(shock)[1])))
-        for shock in range(cover.shocks)
-        for first in range(*cover.span(shock), _TILES_AT_ONCE)
-    ]
+    budget.spend(_TILE_COST * count(cover, team))
+    cover = balanced(cover, np.ones(len(cover)), team)[0]
 
-    def work(task: tuple[int, Integers]) -> tuple[Integers, Floats, Floats, Floats]:
-        shock, tiles = task
-        tiles = tiles[is_occupied(offs[shock][cover.cell[tiles] % mesh.size])]
-        own = cover.take(tiles)
-        _narrow(own, charts[shock], programs[shock], offs[shock][own.cell % mesh.size])
-        kept = (own.lower <= own.upper).all(axis=1)
-        return tiles[kept], own.lower[kept], own.upper[kept], own.faces[kept]
+    def cut_shock(shock: int, alone: Team) -> list[Cover]:
+        tiles = cover.tiles_in([shock])
+        off = _off_by_tile(strips[shock], cover, tiles)
+        rows = np.flatnonzero(is_occupied(off))
 
-    found = budget.map(work, tasks, _TILE_COST * len(cover))
-    tiles, lower, upper, faces = map(np.concatenate, zip(*found, strict=True))
-    return replace(cover, cell=cover.cell[tiles], lower=lower, upper=upper, faces=faces)
+        def cut_some(first: int) -> Cover:
+            alone.pause_apart()
+            some = rows[first : first + _TILES_AT_ONCE]
+            own = cover.take(tiles[some])
+            _narrow(own, charts[shock], programs[shock], off[some])
+            return own.take(np.flatnonzero((own.lower <= own.upper).all(axis=1)))
+
+        return alone.on_threads(cut_some, range(0, len(rows), _TILES_AT_ONCE))
+
+    shocks = np.unique(cover.cell // cover.grid.size).tolist()
+    parts = team.apart(lambda alone: [own for shock in shocks for own in cut_shock(shock, alone)])
+    return joined([cover.take(np.arange(0)), *parts])
+
+
+def _off_by_tile(strips: Strips, cover: Cover, tiles: Integers) -> Floats:
+    """As `Strips.off_by_cell`, which is worked out for the least box of these tiles' cells."""
+    index = np.unravel_index(cover.cell[tiles], cover.shape)[1:]
+    ends = zip(cover.grid.edges, index, strict=True)
+    mesh = Mesh(tuple(edges[at.min() : at.max() + 2] for edges, at in ends))
+    places = (np.zeros_like(tiles), *(at - at.min() for at in index))
+    return strips.off_by_cell(mesh)[np.ravel_multi_index(places, (1, *mesh.shape))]
 
 
 def _variables(problem: Problem, chart: Chart, names: Sequence[str]) -> TaylorProgram:

@@ -6,6 +6,7 @@ from functools import partial
 from setcorr.kernels.search.face_search import Effort
 from setcorr.parallel.team import Team
 from setcorr.sets.cover.cover import Cover
+from setcorr.sets.cover.shares import on_grid, sample
 from setcorr.sets.schedule.steps import (
     AddArbitrageFaces,
     AddDirections,
@@ -46,19 +47,15 @@ def reshaped(
 ) -> Cover:
     """A cover that holds all that this one does, with other faces or on the next grid.
 
-    One rank chooses directions, since linear algebra may round differently on different nodes.
+    One rank chooses directions from a sample, since linear algebra may round differently on
+    different nodes.
     """
     match change:
         case AddArbitrageFaces():
-            directions = team.on_leader(partial(arbitrage_directions, problem, cover))
+            directions = team.on_leader(partial(arbitrage_directions, problem, sample(cover, team)))
             return cover.with_directions(directions)
         case AddDirections(most):
-            choose = partial(with_more_directions, problem, cover, shocks, most, team.halt)
-            directions = team.on_leader(lambda: team.watched(choose).directions)
-            team.total()
-            growth = len(directions) / len(cover.directions)
-            team.require_room(0, 3 * growth * cover.bytes)
-            return cover.with_directions(directions[len(cover.directions) :: 2])
+            return with_more_directions(problem, cover, shocks, most, team)
         case Refine(keep_slanted):
             cover = cover if keep_slanted else cover.with_faces(2 * cover.variables)
-            return cover.on(cover.grid.finer(), team)
+            return on_grid(cover, cover.grid.finer(), team)

@@ -8,7 +8,7 @@ import numpy as np
 
 from setcorr.kernels.polytope.lookup import TileTable
 from setcorr.model.compile.shadow_values import lifted
-from setcorr.model.compile.tape import Floats, Tape
+from setcorr.model.compile.tape import Floats, Integers, Tape
 from setcorr.model.compile.tape_writer import PLACEHOLDER, write_tape
 from setcorr.model.model import Model
 from setcorr.parallel.team import Team
@@ -90,15 +90,21 @@ class Problem:
             n for n in self.model.variables if n not in {*names, *self.model.contingent}
         ]
 
-    def ranges_by_cell(self, cover: Cover) -> dict[str, tuple[Floats, Floats]]:
-        """For each variable, its least and greatest value in each of the cover's state cells."""
-        ranges = {}
-        for column, name in enumerate(self.variables_of(cover), start=cover.states):
-            lower, upper = np.full((2, cover.shocks * cover.grid.size), [[np.inf], [-np.inf]])
-            np.minimum.at(lower, cover.cell, cover.lower[:, column])
-            np.maximum.at(upper, cover.cell, cover.upper[:, column])
-            ranges[name] = lower, upper
-        return ranges
+    def ranges_in(self, cover: Cover, cells: Integers) -> dict[str, tuple[Floats, Floats]]:
+        """For each variable, its least and greatest value in some live cells, given in order."""
+        if len(cells) == 0:
+            return {}
+        tiles = slice(
+            cover.cell.searchsorted(cells[0]), cover.cell.searchsorted(cells[-1], "right")
+        )
+        live, first = np.unique(cover.cell[tiles], return_index=True)
+        rows = live.searchsorted(cells)
+        assert (live[rows] == cells).all()
+        lower = np.minimum.reduceat(cover.lower[tiles], first)[rows, cover.states :]
+        upper = np.maximum.reduceat(cover.upper[tiles], first)[rows, cover.states :]
+        return {
+            name: (lower[:, at], upper[:, at]) for at, name in enumerate(self.variables_of(cover))
+        }
 
     def quick(self) -> "Problem":
         return replace(self, tapes=self.quick_tapes)

@@ -141,7 +141,7 @@ def test_halted_kernels_leave_their_tiles_whole():
     for halt in (GO, HALT):
         outcome = contract_slab(solving, cover, slab, Effort(8, 0.01, True), halt=halt)[0]
         arguments = (solving.functions, 0, 4, 8, -1, lengths, lengths, halt)
-        boxes = explore(solving.tapes[0], cover.table, *arguments)[1]
+        boxes = explore(solving.tapes[0], cover.tiles, cover.table, *arguments)[1]
         assert np.array_equal(outcome.upper, cover.upper[:4]) == bool(halt[0])
         assert np.array_equal(boxes[:, 1], cover.upper[:4]) == bool(halt[0])
 
