@@ -37,6 +37,14 @@ _QUOTE = re.compile(r"""\$[^$\n]*\$|(?<![\w)\]}])'[^'\n]*'|"[^"\n]*"|\w’(?=\w)
 _LONGEST_OFFSET = 1000
 _OURS = {name: name for name in ("exp", "log", "sqrt", "abs", "normcdf", "normpdf", "erf")}
 _OURS["ln"] = "log"
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    ">": operator.gt,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 # These have no bounds of ours, so they are worked out once, and only of constants.
 _OF_CONSTANTS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
@@ -50,12 +58,7 @@ _OF_CONSTANTS: dict[str, Callable[..., Any]] = {
     "norminv": lambda p, mean=0.0, deviation=1.0: NormalDist(mean, deviation).inv_cdf(p),
     "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
     "sign": lambda x: (x > 0) - (x < 0),
-    "<": operator.lt,
-    ">": operator.gt,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **COMPARISONS,
     "~=": operator.ne,
     "either": lambda a, b: bool(a or b),
     "both": lambda a, b: bool(a and b),

@@ -10,7 +10,7 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from setcorr.errors import ModelError
-from setcorr.imports.expressions import parsed, parser_of
+from setcorr.imports.expressions import COMPARISONS, parsed, parser_of
 from setcorr.model import limits
 
 Macros = MutableMapping[str, Any]
@@ -45,12 +45,7 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "*": lambda a, b: float(a) * float(b),
     "/": operator.truediv,
     "^": math.pow,
-    "<": operator.lt,
-    ">": operator.gt,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **COMPARISONS,
 }
 
 
