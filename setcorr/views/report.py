@@ -67,8 +67,10 @@ def render(result: Result) -> str:
         for number, s in enumerate(history, start=1)
     )
     heads = ("Sweep", "State cells per shock", "Alive", "Volume", "Relative width")
-    return Template(_asset("report.html")).substitute(
-        style=_asset("report.css"),
+    return _page(
+        "report.html",
+        allowed="script-src 'unsafe-inline'",
+        title=f"{escape(summary.model)}: equilibrium set",
         script=_asset("report.js"),
         # With no "<" in it, no name can end the script element that holds the data.
         data=json.dumps(plain(data), allow_nan=False).replace("<", "\\u003c"),
@@ -81,7 +83,6 @@ def render(result: Result) -> str:
         model=_model_tables(fields),
         settings=_table(result.record.settings.items()),
         history=_table(sweeps, heads),
-        version=escape(setcorr.__version__),
     )
 
 
@@ -96,14 +97,15 @@ def _render_policy(policy: "Policy") -> str:
         ax.figure.savefig(picture, format="svg")
         data = base64.b64encode(picture.getvalue()).decode("ascii")
         figures.append(f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{data}">')
-    return Template(_asset("policy.html")).substitute(
-        style=_asset("report.css"),
+    return _page(
+        "policy.html",
+        allowed="img-src data:",
+        title=escape(policy.model.name),
         name=escape(policy.model.name),
         description=escape(policy.model.description),
         summary=escape(str(policy)),
         figures="\n".join(figures),
         model=_model_tables(policy.model.fields),
-        version=escape(setcorr.__version__),
     )
 
 
@@ -190,6 +192,12 @@ def _table(rows: Iterable[Sequence[Any]], heads: Sequence[str] = ()) -> str:
 def _text(value: Any) -> str:
     text = value if isinstance(value, str) else json.dumps(plain(value), ensure_ascii=False)
     return escape(text if len(text) <= _LONGEST else f"{text[:_LONGEST]} ...")
+
+
+def _page(template: str, **parts: str) -> str:
+    """The parts are HTML already. `allowed` is what the page may use beside its own style."""
+    body = Template(_asset(template)).substitute(parts, version=escape(setcorr.__version__))
+    return Template(_asset("page.html")).substitute(parts, style=_asset("report.css"), body=body)
 
 
 def _asset(name: str) -> str:
