@@ -9,6 +9,7 @@ from setcorr.errors import ModelError, suggestion
 from setcorr.model import limits
 from setcorr.model.checked import Function
 from setcorr.model.compile.period import check_periods
+from setcorr.model.conditions import at_last_date, read_conditions, with_orders
 from setcorr.model.declarations import check_size, declared_kinds, read_bounds
 from setcorr.model.fields import (
     Fields,
@@ -19,7 +20,6 @@ from setcorr.model.fields import (
     plain,
     plain_fields,
     require_known,
-    require_text,
     shortened,
 )
 from setcorr.model.functions import read_function
@@ -28,8 +28,7 @@ from setcorr.model.io.shock_files import with_shock_files_read
 from setcorr.model.io.toml_writer import toml_text
 from setcorr.model.language.constants import Constant
 from setcorr.model.language.parameters import Parameters, in_dependency_order, replaced_parameters
-from setcorr.model.language.parser import parse_condition
-from setcorr.model.language.syntax import Condition, Expression, TwoSided, names_in
+from setcorr.model.language.syntax import Condition, Expression
 from setcorr.model.language.usage import Usage, UsageFinder, combined
 from setcorr.model.shocks.events import Events, read_events
 
@@ -153,8 +152,8 @@ class Model:
         self._read_functions()
         self._read_conditions()
         self._classify_names()
-        self._inner_conditions = self._with_orders(self.conditions)
-        self._read_terminal_conditions()
+        self._inner_conditions = with_orders(self.conditions, self, self._parameters)
+        self._terminal_conditions = with_orders(at_last_date(self), self, self._parameters)
         with located("[grid]"):
             self.grid = self.checked_grid(self.fields["grid"])
         with located("[policy]"):
@@ -382,15 +381,8 @@ class Model:
         check_size(self.fields, max(map(len, self._events.successors)))
         written = self.fields["definitions"]
         self.definitions = in_dependency_order("definitions", written, self.functions, self._kinds)
-        self.conditions, self.terminal = self._parsed("equations"), self._parsed("terminal")
-
-    def _parsed(self, table: str) -> dict[str, Condition]:
-        conditions = {}
-        for key, text in self.fields.get(table, {}).items():
-            with entry(table, key):
-                require_text(text, 'name = "a = b"')
-                conditions[key] = parse_condition(text, self.functions, self._kinds)
-        return conditions
+        self.conditions: dict[str, Condition] = read_conditions(self, "equations", self._kinds)
+        self.terminal: dict[str, Condition] = read_conditions(self, "terminal", self._kinds)
 
     def _classify_names(self) -> None:
         with located("contingent"):
@@ -414,47 +406,6 @@ class Model:
                 with entry(table, key):
                     usages.append(self.usage(condition))
         return combined(usages)
-
-    def _read_terminal_conditions(self) -> None:
-        if self.terminal and self.horizon is None:
-            raise ModelError(
-                "[terminal]: the model has no last date. Put horizon = T above the first table, "
-                "or add a [tree]."
-            )
-        for key, condition in self.terminal.items():
-            if not self.usage(condition).static:
-                raise ModelError(
-                    f"[terminal] {key}: nothing follows the last date. Remove the leads, "
-                    "expectations and contingent variables, also from the definitions used."
-                )
-        static = {key: c for key, c in self.conditions.items() if self.usage(c).static}
-        self._terminal_conditions = self._with_orders(static | self.terminal)
-
-    def _with_orders(self, conditions: dict[str, Condition]) -> dict[str, Condition]:
-        completed = {}
-        for key, condition in conditions.items():
-            completed[key] = condition
-            if condition.two_sided:
-                with entry("terminal" if self.terminal.get(key) is condition else "equations", key):
-                    if not self._always_in_order(parts := TwoSided.of(condition)):
-                        label = f"{key} (lower <= upper)"
-                        while label in conditions:
-                            label += "'"
-                        completed[label] = parts.order
-        return completed
-
-    def _always_in_order(self, parts: TwoSided) -> bool:
-        (gap,) = parts.order.sides
-        if self.usage(gap).expects or any(n.name not in self.constants for n in names_in(gap)):
-            return False
-        sign = self._parameters.evaluate(gap).sign
-        if sign == -1:
-            lower, upper = (float(self._parameters.evaluate(e)) for e in (parts.lower, parts.upper))
-            raise ModelError(
-                f"the bounds of 'perp' are reversed: {lower:.12g} is above {upper:.12g}. "
-                "Write lower <= x <= upper."
-            )
-        return sign is not None
 
     def _check_axis(self, name: str) -> None:
         chosen = self.contingent - self.states.keys()
