@@ -46,15 +46,8 @@ def shocks_of(economy: Economy, taken: set[str], overrides: Overrides) -> Shocks
     shocks, value = Shocks(), economy.constants.value
     innovations, correlated = dict(economy.innovations), _correlated(economy)
     for equation in list(economy.equations):
-        own = {name for name, _ in equation.dates if name in innovations}
-        elsewhere = {n for e in economy.equations if e is not equation for n, _ in e.dates}
-        is_needed = len(economy.equations) == 1  # some unknown must stay
-        found = (
-            None
-            if is_needed or own & (elsewhere | {*correlated})
-            else process_in(equation, economy)
-        )
-        if found and overrides.get(f"{found[0]}.method") != "state":
+        if found := chain_in(equation, economy, overrides):
+            own = {name for name, _ in equation.dates if name in economy.innovations}
             name, in_logs, process = found
             label = fresh(f"log_{name}", taken) if in_logs else name
             shocks.meanings |= {name: Apply("exp", (Dated(label),))} if in_logs else {}
@@ -77,6 +70,19 @@ def shocks_of(economy: Economy, taken: set[str], overrides: Overrides) -> Shocks
     ]:
         economy.notes.append(f"With no variance, these stay at their means: {listed(still)}.")
     return shocks
+
+
+def chain_in(
+    equation: Equation, economy: Economy, overrides: Overrides
+) -> tuple[str, bool, Innovation] | None:
+    """As `_process_in`, if a chain is to take the equation's place."""
+    own = {name for name, _ in equation.dates if name in economy.innovations}
+    elsewhere = {n for e in economy.equations if e is not equation for n, _ in e.dates}
+    is_needed = len(economy.equations) == 1  # some unknown must stay
+    if is_needed or own & (elsewhere | {*_correlated(economy)}):
+        return None
+    found = _process_in(equation, economy)
+    return found if found and overrides.get(f"{found[0]}.method") != "state" else None
 
 
 def _correlated(economy: Economy) -> list[str]:
@@ -131,7 +137,7 @@ def _choose_points(economy: Economy, shocks: Shocks, overrides: Overrides) -> No
         )
 
 
-def process_in(equation: Equation, economy: Economy) -> tuple[str, bool, Innovation] | None:
+def _process_in(equation: Equation, economy: Economy) -> tuple[str, bool, Innovation] | None:
     """If it makes one variable a stationary AR(1): which, whether in logs, and the process."""
     draws = {name for name, offset in equation.dates if name in economy.innovations and not offset}
     others = {date for date in equation.dates if date[0] not in draws or date[1]}

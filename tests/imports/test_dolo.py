@@ -91,6 +91,23 @@ def test_a_parameter_can_be_replaced(files):
     assert files.steady(PRESENT, {"β": "3*α"}, "m.yml")["k"] == approx(0.27 ** (1 / 0.7))
 
 
+def test_an_exogenous_symbol_needs_no_calibration(files):
+    text = PRESENT.replace("k: 0.2", "k: 0.2*exp(e)")
+    assert files.load(text, name="m.yaml").bounds["k"] == approx((0.1, 0.4))
+
+
+CORRELATED = PRESENT.replace("[e]", "[e, u]").replace(
+    "!UNormal\n  σ: 1e-2", "!Normal {Σ: [[1e-4, 5e-5], [5e-5, 1e-4]]}"
+)
+
+
+@pytest.mark.parametrize(("text", "given"), [(PRESENT, {"z.method": "state"}), (CORRELATED, {})])
+def test_a_process_that_stays_a_state_keeps_its_name_and_domain(files, text, given):
+    model = files.load(text + "  z: [-0.5, 0.5]", given, "m.yaml")
+    assert list(model.states) == ["z", "k"] and model.states["z"] == (-0.5, 0.5)
+    assert model.contingent == {"z"}
+
+
 def test_a_state_that_takes_the_shock_is_contingent(files):
     text = """symbols: {exogenous: [y], states: [w], controls: [c]}
 equations:
@@ -119,6 +136,8 @@ exogenous: !MarkovChain {values: [[0.5], [1.5]], transitions: [[0.5, 0.5], [0.5,
         ("x - 2 ⟂ -inf <= x <= inf", "", 2),
         ("x - 2", "controls_lb: [3]", 3),
         ("2 = x", "controls_ub: [x = 1.5]", 1.5),
+        ("x - 2", "arbitrage_lb: [12*a]", 3),
+        ("2 = x", "arbitrage_lb: [-inf]\n  arbitrage_ub: [1.5]", 1.5),
     ],
 )
 def test_complementarities(files, arbitrage, more, expected):
@@ -132,7 +151,12 @@ def test_complementarities(files, arbitrage, more, expected):
         ("exogenous: !Normal {Σ: [[0.04]], μ: [1]}", [1, 0, 0.2]),
         ("exogenous: !Normal {σ: 0.2}", [0, 0, 0.2]),
         ("exogenous: !UNormal {sigma: 0.2, mu: 1}", [1, 0, 0.2]),
-        ("exogenous: !AR1 {ρ: 0.9, σ: 0.2}", [0, 0.9, 0.2]),
+        ("exogenous: !Normal {Σ: [[0.04]], \N{GREEK CAPITAL LETTER MU}: [1]}", [1, 0, 0.2]),
+        ("exogenous: !Normal [[0.04]]", [0, 0, 0.2]),
+        ("exogenous: !Normal [[[0.04]], [1]]", [1, 0, 0.2]),
+        ("exogenous: !UNormal [0.2]", [0, 0, 0.2]),
+        ("exogenous: !AR1 [0.9, 0.04, 1]", [1, 0.9, 0.2]),
+        ("exogenous: !VAR1 [0.9, [[0.04]], [1]]", [1, 0.9, 0.2]),
         ("exogenous: !AR1 {rho: 0.9, sigma: [[0.04]], N: 3}", [0, 0.9, 0.2]),
         ("exogenous: {a: !VAR1 {rho: 0.9, Sigma: [[0.04]]}}", [0, 0.9, 0.2]),
         ("distribution: {Normal: [[0.04]]}", [0, 0, 0.2]),
@@ -141,6 +165,12 @@ def test_complementarities(files, arbitrage, more, expected):
 )
 def test_normal_processes(files, process, text, expected):
     assert process(load(files, text), "a") == approx(expected)
+
+
+def test_the_sigma_of_an_ar1_is_a_variance_as_in_dolo(files, process):
+    model = load(files, "exogenous: !AR1 {ρ: 0.9, σ: 0.04}")
+    assert process(model, "a") == approx([0, 0.9, 0.2])
+    assert "The sigma of !AR1 in line 6 is read as a variance" in files.notices
 
 
 @pytest.mark.parametrize("rho", ["[0.9, 0.5]", "[[0.9, 0], [0, 0.5]]"])
@@ -161,7 +191,10 @@ def test_correlated_processes(files, response):
     [
         ("", "a", 1, 0.25),
         ("exogenous: !ConstantProcess {μ: [2]}", "a", 1, 2),
+        ("exogenous: !ConstantProcess [[2]]", "a", 1, 2),
         ("exogenous: !Bernouilli {π: 0.1}", "a", 2, 0.1),
+        ("exogenous: !Bernouilli [0.1]", "a", 2, 0.1),
+        ("exogenous: !MarkovChain [[[0.9, 0.1], [0.2, 0.8]], [[0], [3]]]", "a", 2, 1),
         ("discrete_transition: {MarkovChain: [[[0], [3]], [[0.9, 0.1], [0.2, 0.8]]]}", "a", 2, 1),
         ("exogenous: !Product [!Bernouilli {π: 0.5}, !UNormal {σ: 1, μ: 2}]", "a, b", 6, 2.5),
         ('exogenous: {"b, a": !Normal {Σ: [[1, 0], [0, 0]], μ: [1, 2]}}', "a, b", 3, 3),

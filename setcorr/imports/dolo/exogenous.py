@@ -13,10 +13,20 @@ from setcorr.model.language.syntax import Apply, Expression
 Matrix = list[list[Expression]]
 _KEYS = ("exogenous", "distribution", "discrete_transition", "covariances")
 _SPELLINGS = {"ρ": "rho", "σ": "sigma", "Σ": "Sigma", "μ": "mu", "Mu": "mu", "π": "pi"}
+_SPELLINGS["\N{GREEK CAPITAL LETTER MU}"] = "mu"
 _PRODUCTS, _CHAINS = ("Product", "MarkovTensor"), ("MarkovChain", "FiniteMarkovChain")
 _NORMALS = ("Normal", "MvNormal", "UNormal", "AR1", "VAR1", "ConstantProcess")
 _COINS = ("Bernouilli", "Bernoulli")
 _KINDS = (*_PRODUCTS, *_CHAINS, *_NORMALS, *_COINS)
+# The entries that a list after a tag stands for.
+_IN_ORDER = {
+    **dict.fromkeys(_CHAINS, ("transitions", "values")),
+    **dict.fromkeys(_COINS, ("pi",)),
+    "UNormal": ("sigma", "mu"),
+    "AR1": ("rho", "sigma", "mu"),
+    "VAR1": ("rho", "Sigma", "mu"),
+    "ConstantProcess": ("mu",),
+}
 
 
 class Processes:
@@ -51,15 +61,13 @@ class Processes:
             raise ModelError(
                 f"line {line_of(node)}: !{kind} cannot be carried over. Write it as a !MarkovChain."
             )
-        if node.id == "mapping":
-            given = {_SPELLINGS.get(key, key): own for key, own in entries_of(node).items()}
-        elif kind in _CHAINS:
-            given = dict(zip(("values", "transitions"), items_of(node), strict=False))
-        else:
-            given = {"Sigma": node}
-        # A lone `sigma` is a standard deviation, and a matrix holds variances.
-        if "sigma" in given and any(row.id == "sequence" for row in items_of(given["sigma"])):
+        given = _arguments(kind, node)
+        if kind == "AR1" and "sigma" in given:
             given["Sigma"] = given.pop("sigma")
+            self._economy.notes.append(
+                f"The sigma of !AR1 in line {line_of(node)} is read as a variance, as dolo 0.4.9 "
+                "reads it. If it is a standard deviation, square it."
+            )
         parts = {key: self._calibration.matrix(own) for key, own in given.items()}
         with in_line(line_of(node)):
             if kind in _NORMALS:
@@ -122,6 +130,28 @@ def _process(node: Any) -> tuple[str, Any] | None:
         return node.tag.strip("!:"), node
     entries = [*entries_of(node).items()] if node.id == "mapping" else []
     return entries[0] if len(entries) == 1 and entries[0][0] in _KINDS else None
+
+
+def _arguments(kind: str, node: Any) -> dict[str, Any]:
+    """By our spelling of each. A matrix holds variances, however it is spelt."""
+    items = items_of(node)
+    if node.id == "mapping":
+        given = {_SPELLINGS.get(key, key): own for key, own in entries_of(node).items()}
+    elif kind in _IN_ORDER and node.tag.startswith("!"):
+        given = dict(zip(_IN_ORDER[kind], items, strict=False))
+    elif kind in _CHAINS:
+        given = dict(zip(("values", "transitions"), items, strict=False))
+    elif items and _is_matrix(items[0]):
+        given = dict(zip(("Sigma", "mu"), items, strict=False))
+    else:
+        given = {"Sigma": node}
+    if "sigma" in given and _is_matrix(given["sigma"]):
+        given["Sigma"] = given.pop("sigma")
+    return given
+
+
+def _is_matrix(node: Any) -> bool:
+    return any(row.id == "sequence" for row in items_of(node))
 
 
 def _required_process(node: Any) -> tuple[str, Any]:

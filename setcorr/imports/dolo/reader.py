@@ -21,11 +21,16 @@ from setcorr.imports.dolo.nodes import (
 )
 from setcorr.imports.economy import Economy, Equation, Overrides, listed
 from setcorr.imports.expressions import expression_from, is_infinite, limits_from, parsed
-from setcorr.imports.processes import process_in
+from setcorr.imports.processes import chain_in
 from setcorr.model.language.syntax import Expression
 
 _EXOGENOUS = ("exogenous", "markov_states", "shocks")
-_LIMITS = {"controls_lb": "lower", "controls_ub": "upper"}
+_LIMITS = {
+    "arbitrage_lb": "lower",
+    "arbitrage_ub": "upper",
+    "controls_lb": "lower",
+    "controls_ub": "upper",
+}
 
 
 def read_dolo(text: str, path: Path, overrides: Overrides) -> Economy:
@@ -48,6 +53,7 @@ def _assignments_in(node: Any) -> Texts:
 class _Reader:
     def __init__(self, economy: Economy, top: dict[str, Any], overrides: Overrides) -> None:
         self._economy, self.value = economy, economy.constants.value
+        self._overrides = overrides
         self._sections = (entries_of(top["options"]) if "options" in top else {}) | top
         self._groups = entries_of(top["equations"])
         groups = entries_of(top["symbols"]).items()
@@ -60,7 +66,8 @@ class _Reader:
         for node in filter(None, (top.get("definitions"), self._groups.pop("auxiliary", None))):
             self._defined |= _assignments_in(node)
         self._definitions: dict[str, Expression | None] = {}  # None while it is being read
-        texts = {**self._defined, **_assignments_in(top["calibration"])}
+        unset = dict.fromkeys(self._exogenous, (0, "0"))  # as dolo has them
+        texts = {**unset, **self._defined, **_assignments_in(top["calibration"])}
         self._calibration = Calibration(economy.constants, texts, overrides)
 
     def meaning(self, name: str) -> Expression | None:
@@ -105,7 +112,7 @@ class _Reader:
         return found
 
     def _with_limits(self, equations: list[Equation]) -> list[Equation]:
-        """The groups `controls_lb` and `controls_ub` bound the controls in their order."""
+        """Groups such as `arbitrage_lb` bound the controls in their order."""
         for group, end in _LIMITS.items():
             if group not in self._groups:
                 continue
@@ -156,7 +163,7 @@ class _Reader:
         """dolo dates a state by the period that it is known in, and its law by the one before."""
         economy = self._economy
         for at, law in enumerate(economy.equations):
-            if not law.name.startswith("transition_") or process_in(law, economy):
+            if not law.name.startswith("transition_") or chain_in(law, economy, self._overrides):
                 continue
             if not (isinstance(law.left, Dated) and law.left.name in self._states):
                 raise ModelError(
