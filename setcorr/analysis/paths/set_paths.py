@@ -17,7 +17,9 @@ from setcorr.errors import InputError, SetcorrError, SetcorrWarning, suggestion
 from setcorr.kernels.point.shortest_steps import evaluate
 from setcorr.model.compile.tape import Floats, Integers
 from setcorr.policy.walks import draw_shocks
+from setcorr.sets.result.pieces import pieces
 from setcorr.sets.result.result import Result
+from setcorr.store.cells import patches
 
 RULES = ("nearest", "lowest", "highest", "random")
 Rule = str | Callable[[list[Continuation]], Any]
@@ -250,14 +252,20 @@ def follow_set(
         )
     walked = _Walker(selector, shocks.tolist(), end).walk(first)
     values, residual = _tabulate(chooser, walked[burn : end + 1], shocks[burn:], periods, names)
-    if residual > np.clip(result.width, 1e-8, _POOR):
+    if residual > 1e-8 and residual > min(width := _width_of_cells(result), _POOR):
         warnings.warn(
             f"the path misses a condition by a relative {residual:.1e}, in a set of width "
-            f"{result.width:.1e}. Solve on a finer grid.",
+            f"{width:.1e}. Solve on a finer grid.",
             SetcorrWarning,
             stacklevel=3,
         )
     return EquilibriumPath(shocks[burn:end], dict(zip(names, values, strict=True)), residual)
+
+
+def _width_of_cells(result: Result) -> float:
+    """A path keeps to the cells, which may be far wider than the band."""
+    floors, found = result.floors, map(pieces, patches(result.source))
+    return float(max(np.fmax.reduce(boxes.cell_widths(floors), initial=0.0) for boxes in found))
 
 
 def _tabulate(

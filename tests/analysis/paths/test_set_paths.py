@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -190,3 +192,10 @@ def test_another_models_variable():
 def test_bad_input(enclosed, options, message):
     with pytest.raises(InputError, match=message):
         simulate(enclosed("money_olg"), 5, **options)
+
+
+def test_a_path_is_held_to_the_cells_and_not_to_the_narrower_band(enclosed):
+    result = enclosed("growth", verdicts=True)
+    with warnings.catch_warnings(action="error", category=setcorr.SetcorrWarning):
+        path = simulate(result, 20)
+    assert result.width < 1e-8 < path.residual < 1e-3
