@@ -56,7 +56,8 @@ def parallel(options: Options) -> list[Row]:
     for name, other in ("threads", replace(task, threads=2)), ("ranks", replace(task, ranks=2)):
         two = measure(other, options.repeats)
         same = two.digest == one.digest
-        rows.append(Row(f"time, 2 {name}", two.seconds, "s", one.seconds, times=1.8, valid=same))
+        times = 1.85 if name == "ranks" else 1.8
+        rows.append(Row(f"time, 2 {name}", two.seconds, "s", one.seconds, times=times, valid=same))
         rows.append(Row(f"the same set, bit for bit, on 2 {name}", "yes" if same else "NO"))
     return rows
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from benchmarks import assembly, at_scale, beside_peers, profiling, proofs, textbook
+from benchmarks import assembly, at_scale, beside_peers, profiling, proofs, ranks, textbook
 from benchmarks.processes import Options
 from benchmarks.tables import Row
 
@@ -38,11 +38,14 @@ JOBS = {
     },
     **_job(textbook.textbook, 1),
     **_job(proofs.proofs, 1),
-    **_job(at_scale.parallel, 1),
+    **_job(at_scale.parallel, 3),
+    **_job(ranks.traffic, 1),
+    **_job(ranks.projection, 1),
     **_job(profiling.profile, 1),
     **_job(assembly.assembly, 1),
     **_job(at_scale.scaling, 1),
     **_job(at_scale.upright, 1),
+    **_job(ranks.memory, 1),
     **{
         f"{name}-refined": Job(
             f"two_country_{name} refined towards a width of 1e-4, on two threads",

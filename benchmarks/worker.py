@@ -19,6 +19,10 @@ import setcorr
 from benchmarks.processes import JobError, run
 from benchmarks.reference import Accuracy, accuracy
 from benchmarks.symbols import kernel_symbols
+from setcorr.parallel.team import Team
+from setcorr.sets.cover.grid import Grid
+from setcorr.sets.job.driver import Conduct, drive
+from setcorr.sets.job.job import Settings
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Task:
     upright: bool = False
     time_limit: float | None = None
     profiled: bool = False
+    verdicts: bool = False
+    saved: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Outcome:
     width: float
     tests: int
     sweeps: list[tuple[int, float]]  # state cells and seconds
+    received: list[int]  # bytes in each sweep
     digest: str
     accuracy: Accuracy | None
     symbols: list[tuple[int, str]] = field(default_factory=list)
@@ -60,7 +67,7 @@ def launch(task: Task, wrapper: Sequence[object] = ()) -> list[Outcome]:
     with tempfile.TemporaryDirectory() as folder:
         arguments = [json.dumps(dataclasses.asdict(task)), folder]
         run([*wrapper, *launcher, sys.executable, "-m", "benchmarks.worker", *arguments])
-        found = [json.loads(path.read_text()) for path in Path(folder).iterdir()]
+        found = [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
     for fields in found:
         fields["accuracy"] = fields["accuracy"] and Accuracy(*fields["accuracy"])
     return [Outcome(**fields) for fields in found]
@@ -90,23 +97,27 @@ def _digest(result: "setcorr.Result") -> str:
     return digest.hexdigest()
 
 
-def _solve(task: Task) -> Outcome:
+def _solve(task: Task, folder: Path) -> Outcome:
     model = setcorr.load_model(task.model)
     # This loads every kernel, and leaves nothing that the timed solve could use.
     setcorr.solve(
-        setcorr.load_model("brock_mirman"), {"k": 16, "m": 16}, threads=task.threads, verdicts=False
-    )
-    before, marks = _peak_megabytes(), [time.monotonic()]
-    result = setcorr.solve(
-        model,
-        dict(task.grid),
-        width=task.width,
-        upright=task.upright,
+        setcorr.load_model("brock_mirman"),
+        {"k": 16, "m": 16},
+        output=folder / "first.zarr" if task.saved else None,
         threads=task.threads,
-        time_limit=task.time_limit,
-        verdicts=False,
-        progress=lambda _: marks.append(time.monotonic()),
+        verdicts=task.verdicts,
     )
+    team, received = Team(task.threads), [0]
+    before, marks = _peak_megabytes(), [time.monotonic()]
+
+    def mark(*_: object) -> None:
+        marks.append(time.monotonic())
+        received.append(team.received)
+
+    settings = Settings(Grid.of(model, dict(task.grid)).cells, task.width, task.upright)
+    output = folder / "set.zarr" if task.saved else None
+    conduct = Conduct(output, time_limit=task.time_limit, progress=mark, verdicts=task.verdicts)
+    result = drive(model, settings, conduct, team).result
     seconds, megabytes = time.monotonic() - marks[0], _peak_megabytes()
     history = result.record.history
     cells = [sweep.state_cells for sweep in history]
@@ -122,6 +133,7 @@ def _solve(task: Task) -> Outcome:
         width=result.width,
         tests=sum(sweep.tests for sweep in history),
         sweeps=list(zip(cells, np.diff(marks).tolist(), strict=True)),
+        received=np.diff(received).tolist(),
         digest=_digest(result),
         accuracy=accuracy(task.model, result),
         symbols=kernel_symbols() if task.profiled else [],
@@ -129,5 +141,5 @@ def _solve(task: Task) -> Outcome:
 
 
 if __name__ == "__main__":
-    outcome = _solve(Task(**json.loads(sys.argv[1])))
+    outcome = _solve(Task(**json.loads(sys.argv[1])), Path(sys.argv[2]))
     Path(sys.argv[2], f"{outcome.pid}.json").write_text(json.dumps(dataclasses.asdict(outcome)))

@@ -1,128 +1,158 @@
-"""Project a run to many ranks from one process's counts of work and of bytes that change.
+"""Project a run to many ranks, from one process's times and from counts of what ranks would share.
 
-Only the sweeps of the final grid are counted. Each slab stands for as many slabs of the larger
-grid as that has times the cells, with the same work and the same changes for each tile.
+Some sweeps of a small grid are timed. Each set that they began with is then cut into finer cells,
+and divided as a run would divide it. Its busiest rank sets the time of a sweep.
 """
 
-import heapq
 import json
 import math
 import time
-from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import click
 import numpy as np
-from numpy.typing import NDArray
 
 from setcorr import load_model
 from setcorr.cli.options import grid_option, model_argument
+from setcorr.model.compile.tape import Floats, Integers
 from setcorr.parallel.team import Team
+from setcorr.sets import tuning
+from setcorr.sets.cover.cover import Cover
+from setcorr.sets.cover.division import Division, block_of, blocks_for
 from setcorr.sets.cover.grid import Grid
 from setcorr.sets.job.job import Job, Settings
-from setcorr.sets.sweeps.full import slab_length
+from setcorr.sets.sweeps.problem import Problem
+from setcorr.sets.sweeps.reach import Reach, numbers_of
 
-RANKS, RANKS_PER_NODE = (1, 10, 50, 100, 250, 500, 1000), 50
+RANKS, RANKS_PER_NODE = (1, 10, 100, 250, 1000), 50
 # Assumed: bytes a second into a node, and seconds for each doubling of the ranks that meet.
 BANDWIDTH, LATENCY = 1e10, 5e-6
+MEETINGS = 40  # in a sweep, beside one in each cheap sweep
+COUNTED_CELLS = 50_000  # state cells on which shares are counted, so that each rank has many
 
 
-class CountingTeam(Team):
-    """One thread that takes the path of several nodes, and notes what they would share."""
+class Timed(NamedTuple):
+    """A sweep of the faces."""
 
-    def __init__(self) -> None:
-        super().__init__(1, alone=True)
-        self.nodes = 2
-        self.forget()
-
-    def forget(self) -> None:
-        self.tally: Counter[str] = Counter()
-        self.seconds = dict.fromkeys(("slabs", "node", "all"), 0.0)
-        self.sweeps: list[tuple[NDArray[Any], NDArray[Any]]] = []  # by slab: tiles, box tests
-
-    def deal(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> dict[int, Any]:
-        done = self._timed("slabs", super().deal, work, tasks)
-        tiles = np.array([slab.last - slab.first for slab in tasks])
-        self.sweeps.append((tiles, np.array([done[at][-2] for at in range(len(tasks))])))
-        return done
-
-    def on_threads(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        """Every node repeats work on blocks of rows; the rest is cheap sweeps over own slabs."""
-        kind = "node" if tasks and isinstance(tasks[0], slice) else "slabs"
-        return self._timed(kind, super().on_threads, work, tasks)
-
-    def total(self, *counts: int) -> list[int]:
-        self.tally["meetings"] += 1
-        return super().total(*counts)
-
-    def spread(self, array: NDArray[Any], changed: NDArray[np.bool_]) -> None:
-        self.tally["meetings"] += 6
-        self.tally["bytes"] += int(changed.sum()) * (array[0].nbytes + 8)
-        changed[:] = False
-
-    def _timed(self, kind: str, call: Callable[..., Any], *arguments: Any) -> Any:
-        started = time.process_time()
-        outcome = call(*arguments)
-        self.seconds[kind] += time.process_time() - started
-        return outcome
+    problem: Problem
+    cover: Cover
+    work: Floats  # by tile, as a share of the whole
+    seconds: float
+    cheap_sweeps: int
 
 
-def busiest(tiles: NDArray[Any], tests: NDArray[Any], times: int, ranks: int) -> float:
-    """The box tests of the busiest rank, when nodes take turns and ranks take from a queue."""
-    total = int(tiles.sum()) * times
-    edges = np.append(np.arange(0, total, slab_length(total)), total) / times
-    slabs = np.diff(np.interp(edges, np.cumsum([0, *tiles]), np.cumsum([0, *tests]))) * times
-    nodes = [[0.0] * min(RANKS_PER_NODE, ranks) for _ in range(-(-ranks // RANKS_PER_NODE))]
-    for index, work in enumerate(slabs):
-        loads = nodes[index % ranks // RANKS_PER_NODE]
-        heapq.heapreplace(loads, loads[0] + work)
-    return max(map(max, nodes))
+class Shares(NamedTuple):
+    """By rank."""
+
+    work: Floats
+    own: Integers
+    copies: Integers  # of other ranks' tiles
+    dividing: float  # the seconds that each takes to work out the division
 
 
-def project(team: CountingTeam, times: int, ranks: int) -> dict[str, float]:
-    """The speed-up, and the shares of the time that do not fall with more nodes."""
-    seconds, tests = team.seconds, sum(int(tests.sum()) for _, tests in team.sweeps)
-    balance = min(tests * times / ranks / sum(busiest(*s, times, ranks) for s in team.sweeps), 1.0)
-    exchange = team.tally["meetings"] * LATENCY * math.log2(ranks)
-    exchange += team.tally["bytes"] * times / BANDWIDTH * (ranks > RANKS_PER_NODE)
-    repeated = times * (seconds["all"] - seconds["slabs"] - seconds["node"])
-    repeated += times * seconds["node"] / min(ranks, RANKS_PER_NODE)
-    taken = times * seconds["slabs"] / ranks / balance + repeated + exchange
-    return {
-        "ranks": ranks,
-        "speed_up": round(times * seconds["all"] / taken, 1),
-        "balance": round(balance, 3),
-        "exchange": exchange / taken,
-        "repeated": repeated / taken,
-    }
+def seconds_of(work: Callable[[], object]) -> float:
+    started = time.process_time()
+    work()
+    return time.process_time() - started
+
+
+def timed_sweeps(job: Job) -> Iterator[Timed]:
+    """Those of the final grid, until the run ends."""
+    run = job.run
+    while job.conclusion is None and not run.done:
+        before, plan = run.cover, run.plan
+        seconds = seconds_of(run.advance)
+        if before.grid.is_final and plan.step == "faces" and run.wake:
+            cost = np.bincount(run.cover.cell, run.wake.cost, math.prod(before.shape))
+            work = cost[before.cell] / np.bincount(before.cell)[before.cell] + tuning.TESTS_BESIDE
+            problem = run.problem.quick() if run.plan.quick else run.problem
+            yield Timed(problem, before, work / work.sum(), seconds, run.history[-1].cheap_sweeps)
+
+
+def shares_of(reach: Reach, work: Floats, ranks: int) -> Shares:
+    cover, started = reach.today, time.process_time()
+    blocks = blocks_for(cover.shape, ranks)
+    weights = np.bincount(block_of(cover.shape, blocks, cover.cell), work, math.prod(blocks))
+    division = Division.by_weights(cover.shape, (1e12 * weights).astype(int).reshape(blocks), ranks)
+    dividing, owners = time.process_time() - started, division.owners(cover.cell)
+    own, tiles = (
+        np.bincount(owners, None, ranks),
+        np.bincount(cover.cell, None, math.prod(cover.shape)),
+    )
+    copies = []
+    for rows in np.split(np.argsort(owners, kind="stable"), np.cumsum(own)[:-1]):
+        part = replace(reach, today=cover.take(rows), ranges=reach.ranges[rows])
+        corner, extent = part.box_with(part.today)
+        needed = numbers_of(part.cells(corner, extent), corner, cover.shape)
+        copies.append(tiles[needed[division.owners(needed) != len(copies)]].sum())
+    return Shares(np.bincount(owners, work, ranks), own, np.array(copies), dividing * (ranks > 1))
+
+
+def project(sweep: Timed, finer: int, team: Team) -> Floats:
+    """By number of ranks, the seconds of the sweep: of even work, of waiting, and of exchange."""
+    small, states = sweep.cover, max(sweep.cover.states, 1)
+    factor = min(math.ceil((COUNTED_CELLS / small.grid.size) ** (1 / states)), finer)
+    cover, parent = small.cut(small.grid.multiplied(factor, 1))
+    work, found = (sweep.work / np.bincount(parent))[parent], list[Reach]()
+    times = (finer / factor) ** small.states
+    reaching = times * seconds_of(lambda: found.append(Reach.of(sweep.problem, cover, team)))
+    # A rank packs as many rows as it unpacks, here at the speed of a shuffle of the faces.
+    rows, faces = np.random.default_rng(0).permutation(len(cover)), cover.faces.copy()
+    copying = seconds_of(lambda: faces.__setitem__(rows, faces.take(rows, axis=0))) / faces.nbytes
+    tile, seconds = cover.bytes / len(cover), sweep.seconds * finer**small.states
+    table = []
+    for ranks in RANKS:
+        shares, is_shared = shares_of(found[0], work, ranks), ranks > 1
+        # Every tile is taken to move once, and every copy to cross the network.
+        moved = (
+            tile * (shares.own + shares.copies)
+            + sweep.cheap_sweeps * faces[0].nbytes * shares.copies
+        )
+        exchange = times * moved.max() * (copying + min(ranks, RANKS_PER_NODE) / BANDWIDTH)
+        exchange += (MEETINGS + 2 * sweep.cheap_sweeps) * LATENCY * math.log2(ranks)
+        exchange += reaching * shares.own.max() / len(cover) + shares.dividing
+        table.append(
+            [seconds / ranks, seconds * (shares.work.max() - 1 / ranks), exchange * is_shared]
+        )
+    return np.array(table)
 
 
 @click.command(help=__doc__)
 @model_argument
 @grid_option
-@click.option("--times", default=256, show_default=True, help="The larger grid's cells over these.")
+@click.option(
+    "--finer", default=8, show_default=True, help="The larger grid's cells to one, a side."
+)
+@click.option("--sweeps", default=3, show_default=True, help="The most sweeps to time.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-def main(source: str, grid: dict[str, int], times: int, as_json: bool) -> None:
-    model, team = load_model(source), CountingTeam()
+def main(source: str, grid: dict[str, int], finer: int, sweeps: int, as_json: bool) -> None:
+    model, team = load_model(source), Team(1, alone=True)
     job = Job.begin(model, Settings(Grid.of(model, grid).cells), team)
-    while job.conclusion is None and not job.run.cover.grid.is_final:
-        job.advance()
-    team.forget()
-    started = time.process_time()
-    while job.conclusion is None:
-        job.advance()
-    team.seconds["all"] = time.process_time() - started
-    if not team.sweeps:
+    Reach.of(job.run.problem, job.run.cover, team)  # loading its kernel is not to be timed
+    timed = [sweep for _, sweep in zip(range(sweeps), timed_sweeps(job), strict=False)]
+    if not timed:
         raise click.ClickException("the run ended before its final grid.")
-    rows = [project(team, times, ranks) for ranks in RANKS]
+    table = sum(project(sweep, finer, team) for sweep in timed)
+    rows = [
+        {
+            "ranks": ranks,
+            "seconds": float(parts.sum()) / len(timed),
+            "speed_up": round(float(ranks * parts[0] / parts.sum()), 1),
+            "balance": float(parts[0] / parts[:2].sum()),
+            "exchange": float(parts[2] / parts.sum()),
+        }
+        for ranks, parts in zip(RANKS, np.maximum(table, 0), strict=True)
+    ]
     if as_json:
         click.echo(json.dumps(rows))
         return
-    click.echo(f"Counted: {len(team.sweeps)} sweeps, {dict(team.tally)}, seconds {team.seconds}")
-    click.echo("Projected:\nranks  speed-up  balance  exchange  repeated")
+    cells = " × ".join(str(finer * count) for count in timed[0].cover.grid.shape)
+    click.echo(f"Projected from {len(timed)} sweeps, to {cells} state cells:")
+    click.echo("ranks  s a sweep  speed-up  balance  exchange")
     for row in rows:
-        click.echo("{:5}  {:8.0f}  {:7.0%}  {:8.0%}  {:8.0%}".format(*row.values()))
+        click.echo("{:5}  {:9.3g}  {:8.0f}  {:7.0%}  {:8.0%}".format(*row.values()))
 
 
 if __name__ == "__main__":

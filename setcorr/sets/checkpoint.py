@@ -9,6 +9,7 @@ import numpy as np
 
 from setcorr.differences import differences, listed
 from setcorr.errors import InputError
+from setcorr.model.compile.tape import Floats
 from setcorr.model.model import Model
 from setcorr.parallel.agreement import require_same
 from setcorr.parallel.team import Team
@@ -19,12 +20,14 @@ from setcorr.sets.job.job import Conclusion, Job, Settings
 from setcorr.sets.result.outline import summarise
 from setcorr.sets.result.pieces import declared
 from setcorr.sets.result.result import Result
+from setcorr.sets.run import Wake
 from setcorr.sets.schedule.plan import SweepPlan
 from setcorr.sets.snapshot import Snapshot
 from setcorr.store.cells import Cells
 from setcorr.store.plain import plain
 from setcorr.store.record import EngineState, Record
 
+_GAIN = "gain"  # an array of a working set whose next sweep may leave tiles out
 # These fields of a model do not bear on its set; its grid is compared as a setting.
 _LABELS = ("name", "description", "grid", "policy", "steady")
 
@@ -41,6 +44,8 @@ def snapshot_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Snapsh
         "decided": job.is_decided,
     }
     engine = EngineState({name: getattr(run.cover, name) for name in ARRAYS}, state)
+    if run.plan.repeats and run.wake:
+        engine.arrays[_GAIN] = run.wake.gain
     model, cells, record = run.problem.stated, job.cells(hasty), job.record(conclusion)
     record = dataclasses.replace(record, seconds=run.team.gather(record.seconds)[0])
     summary = (job.summary or job.outline(cells, record)).of_run(record)
@@ -88,7 +93,7 @@ def check_resumable(stored: Result, name: str, model: Model, settings: Settings)
 def resume(job: Job, stored: Result, name: str) -> None:
     """Put a fresh job where the stored one stood."""
     run = job.run
-    run.cover, state = _load(job, stored, name)
+    run.cover, run.wake, state = _load(job, stored, name)
     if not set(state["plan"]) <= {field.name for field in dataclasses.fields(SweepPlan)}:
         raise InputError(
             f"cannot resume {name}: another version of setcorr wrote it. Use that version, "
@@ -127,15 +132,15 @@ def seed(job: Job, stored: Result, name: str) -> None:
     run.move_to(on_grid(cover, grid, run.team))
 
 
-def _load(job: Job, stored: Result, name: str) -> tuple[Cover, dict[str, Any]]:
+def _load(job: Job, stored: Result, name: str) -> tuple[Cover, Wake | None, dict[str, Any]]:
     """Each rank reads a run of the working set's tiles, and they then go to their owners."""
     team, problem = job.run.team, job.run.problem
 
-    def read(_: Team) -> tuple[Cover, dict[str, Any]]:
+    def read(_: Team) -> tuple[Cover, Floats | None, dict[str, Any]]:
         arrays, state = stored._unread_engine or ({}, {})
-        if set(arrays) != set(ARRAYS):
+        if set(arrays) - {_GAIN} != set(ARRAYS):
             raise InputError(f"{name} lacks the solver's working set. Solve from the beginning.")
-        lengths = {arrays[key].shape[:1] for key in ARRAYS[:-1]}
+        lengths = {arrays[key].shape[:1] for key in arrays if key != "directions"}
         tiles = sum(max(lengths))
         rows = slice(*(tiles * (team.rank + end) // team.size for end in (0, 1)))
         own: Any = {
@@ -151,12 +156,13 @@ def _load(job: Job, stored: Result, name: str) -> tuple[Cover, dict[str, Any]]:
         # The kernels check no index.
         if len(lengths) > 1 or not _is_like(cover, job.run.cover):
             raise InputError(f"the working set of {name} does not fit its model. Solve afresh.")
-        return cover, state
+        return cover, arrays[_GAIN][rows].astype(float) if _GAIN in arrays else None, state
 
-    cover, state = team.apart(read)
+    cover, gain, state = team.apart(read)
     if team.size > 1:  # each node may have a copy of its own
         require_same(team, {"the set to go on from": stored._mark})
-    return dealt(cover, team)[0], state
+    cover, carry = dealt(cover, team)
+    return cover, None if gain is None else Wake(np.ones(len(cover)), carry(gain)), state
 
 
 def _is_like(cover: Cover, fresh: Cover) -> bool:

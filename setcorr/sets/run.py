@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setcorr.former_names import forwarder
 from setcorr.model.compile.tape import Floats
@@ -20,7 +21,7 @@ from setcorr.sets import tuning
 from setcorr.sets.cover.cover import Cover
 from setcorr.sets.cover.measures import gains, standing_of
 from setcorr.sets.cover.shares import balanced, own_share
-from setcorr.sets.schedule.facts import Standing
+from setcorr.sets.schedule.facts import Progress, Standing
 from setcorr.sets.schedule.plan import SweepPlan
 from setcorr.sets.schedule.schedule import Schedule
 from setcorr.sets.schedule.steps import (
@@ -31,6 +32,7 @@ from setcorr.sets.schedule.steps import (
     LowerFaces,
     NarrowWidest,
 )
+from setcorr.sets.sweeps.due import stirred, too_wide
 from setcorr.sets.sweeps.guided import closed_in
 from setcorr.sets.sweeps.operator_b import apply_b, reshaped
 from setcorr.sets.sweeps.problem import Problem
@@ -40,7 +42,10 @@ from setcorr.store.record import Sweep
 
 
 class Wake(NamedTuple):
-    cost: Floats
+    """By tile, from the last sweep that tested it."""
+
+    cost: Floats  # about its tests, which bears only on who owns it
+    gain: Floats
 
 
 @dataclass
@@ -53,6 +58,7 @@ class Run:
     plan: SweepPlan = field(default_factory=SweepPlan)
     history: list[Sweep] = field(default_factory=list)
     guided: bool = False  # whether a policy may guide it
+    goal: float | None = None  # a width; tiles that are well within it are not tested
     is_gathered: bool = False  # whether every node is to get the whole result
     relations: float = 0.0  # the numbers that the last sweep of the faces kept for each
     wake: Wake | None = None  # of the last sweep, while the cover is as that left it
@@ -71,22 +77,10 @@ class Run:
         self._follow(schedule.before_sweep(self.plan, self.standing))
         if self._is_stage_empty:
             return self._follow(schedule.after_stage(self.plan, self.standing))
-        earlier, sweep = self.standing, schedule.sweep(self.plan, self.standing)
+        sweep = schedule.sweep(self.plan, self.standing)
         if isinstance(sweep, CloseIn):
             return self._close_in(schedule, sweep)
-        before = balanced(self.cover, self._expected_work(sweep), self.team)[0]
-        swept = apply_b(self.problem, before, self._shocks, sweep, self.team)
-        self.cover = swept.cover
-        self.relations = swept.relations / (earlier.tiles * earlier.faces) or self.relations
-        earlier_width = self.history[-1].width if self.history else self.standing.largest_width
-        self._record(swept.tests, swept.cheap_sweeps)
-        slanted = self.plan.volume_before_directions is not None
-        gained = gains(before, swept.cover, swept.parent, self.problem.tilted, slanted)
-        own = gained[before.tiles_in(self._shocks)]
-        progress = progress_of(self.problem, before, swept, own, earlier_width, self.team)
-        cost = np.ones(len(before))
-        cost[swept.tested] = swept.cost
-        self.wake = Wake(cost[swept.parent])
+        progress = self._sweep(sweep)
         self._follow(schedule.after_sweep(self.plan, sweep, self.standing, progress))
 
     @property
@@ -112,13 +106,37 @@ class Run:
     def _is_stage_empty(self) -> bool:
         return not self.team.summed(np.array([len(self.cover.tiles_in(self._shocks))]))[0]
 
-    def _expected_work(self, sweep: LowerFaces | FindHoles | NarrowWidest) -> Floats:
-        """By tile. It only decides which rank owns it."""
-        work, tiles = np.zeros(len(self.cover)), self.cover.tiles_in(self._shocks)
+    def _sweep(self, sweep: LowerFaces | FindHoles | NarrowWidest) -> Progress:
+        earlier, team, shocks = self.standing, self.team, self._shocks
+        wake = self.wake or Wake(np.ones(len(self.cover)), np.ones(len(self.cover)))
+        is_meant, is_due = self._due(sweep)
+        before, carry = balanced(self.cover, is_due * (wake.cost + tuning.TESTS_BESIDE), team)
+        cost, gain, is_meant, is_due = (carry(by).copy() for by in (*wake, is_meant, is_due))
+        swept = apply_b(self.problem, before, shocks, sweep, team, np.flatnonzero(is_due))
+        slanted = self.plan.volume_before_directions is not None
+        gained = gains(before, swept.cover, swept.parent, self.problem.tilted, slanted)
+        cost[swept.tested], gain[swept.tested] = swept.cost, gained[swept.tested]
+        self.cover, self.wake = swept.cover, Wake(cost[swept.parent], gain[swept.parent])
+        (tested,) = team.total(len(swept.tested))
+        self.relations = swept.relations / (max(tested, 1) * earlier.faces) or self.relations
+        earlier_width = self.history[-1].width if self.history else earlier.largest_width
+        self._record(swept.tests, swept.cheap_sweeps)
+        return progress_of(self.problem, before, swept, gained[is_meant], earlier_width, team)
+
+    def _due(self, sweep: LowerFaces | FindHoles | NarrowWidest) -> NDArray[np.bool_]:
+        """By tile, whether the sweep is meant to narrow it, and whether it is to test it."""
+        cover, team = self.cover, self.team
+        meant = due = cover.tiles_in(self._shocks)
         if isinstance(sweep, NarrowWidest):
-            tiles = widest_tiles(self.cover, self._shocks, self.team)[0]
-        work[tiles] = self.wake.cost[tiles] + tuning.TESTS_BESIDE if self.wake else 1.0
-        return work
+            due = widest_tiles(cover, self._shocks, team)[0]
+        elif self.goal is not None:
+            meant = due = too_wide(cover, meant, self.goal, team)
+        if self.plan.repeats and self.wake:
+            problem = self.problem.quick() if sweep.quick else self.problem
+            due = stirred(problem, cover, meant, self.wake.gain, team)
+        flags = np.zeros((2, len(cover)), bool)
+        flags[0, meant] = flags[1, due] = True
+        return flags
 
     def _follow(self, decision: Decision) -> None:
         (plan, change), before = decision, self.cover

@@ -39,16 +39,30 @@ ARBITRAGE_WIDTH = 0.4
 FEW_EXHAUSTED = 0.1
 # A stall is not due to the bounds' errors if this share of the ranges is within the tolerance.
 UNEXPLAINED_SHARE = 0.4
+# Halving the cells leaves a quarter of a width that is due to them, or at most this share.
+SECOND_ORDER = 0.4
 # More directions are kept for the next grid if they left at most this share of the volume.
 DIRECTIONS_PAID = 0.5
 # A grid must end even if the set creeps on for ever; the last one ends the run at a limit.
 MOST_COARSE_SWEEPS, MOST_SWEEPS_ON_A_GRID = 200, 1000
+
+# The tiles that a sweep tests
+
+# A tile has moved if it gained this share of the mean gain. The others hold less than that of all.
+MOVED = 0.2
+# A repeated sweep leaves out the tiles that nothing has stirred, if they are this share of all.
+WORTH_LEAVING_OUT = 0.3
+# A tile within this share of a requested width is left alone, which leaves room for those that
+# lean on it.
+WITHIN_GOAL = 0.25
 
 # The count of work
 
 # A box test: a fixed part, the simplex by the square of a tape's columns, and the affine forms by
 # their coefficients. Only its order of size matters.
 LEAST_TEST_COST, TABLEAU_COST, FORM_COST = 2.0, 0.015, 0.01
+# A tile that a sweep leaves out is still copied and measured.
+IDLE_TILE_COST = 2.0
 # A face in a cheap sweep, and all that a sweep costs beside its tests.
 CHEAP_FACE_COST, LEAST_SWEEP_COST = 0.05, 1000.0
 # The successors' own conditions add unknowns, and are taken to make a test this much dearer.
@@ -201,6 +215,8 @@ RUNS_PER_THREAD = 4
 
 # Up to so many runs of cells, tomorrow's set keeps its shape within its pieces. More are too slow.
 MOST_RUNS = 4096
+# Before a query reads tomorrow's cells of a large set, today's conditions get so many passes.
+SETTLING_PASSES = 4
 # So many tiles are narrowed at a time, which bounds the memory.
 PERIOD_TILES = 2**14
 # Tomorrow's set stays as it is, so tiles settle early and these only end the stubborn ones.

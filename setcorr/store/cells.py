@@ -124,11 +124,13 @@ def patch_size(source: CellSource) -> int:
 
 
 def patches(source: CellSource, numbers: NDArray[np.intp] | None = None) -> Iterator[Patch]:
-    """The state cells with these numbers, or all at hand, in one or more bounded patches."""
+    """The state cells with these numbers, or all at hand, in patches of a bounded size."""
     if numbers is None and isinstance(source, SomeCells):
         numbers = source.numbers
+        if len(numbers) == 0:  # a rank without cells still learns the arrays' shapes
+            yield take(source, numbers)
     count, size = math.prod(source.shape) if numbers is None else len(numbers), patch_size(source)
-    for start in range(0, max(count, 1), size):
+    for start in range(0, count, size):
         places = np.arange(start, min(start + size, count))
         yield take(source, places if numbers is None else numbers[places])
 

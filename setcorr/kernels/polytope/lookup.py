@@ -27,6 +27,8 @@ from setcorr.kernels.polytope.faces import (
 )
 from setcorr.model.compile.tape import Floats, Integers
 
+_SLIVER = 0.25  # of the hull's length
+
 
 class Tiles(NamedTuple):
     """Those to which B is applied. The arrays are as in a table."""
@@ -216,25 +218,32 @@ def weigh(table: TileTable, chart: int, found: Found, first: int, count: int) ->
     """Complete the links, so that a covering slope is the secant between the ends of their hull.
 
     Heights converge faster than the tiles' own slopes do, which serve where the ends are close.
+    They also take over as all but one part shrink to slivers. A state at rest leans mostly on its
+    own cell, and a secant would turn each step to a neighbour into a tilt that feeds on itself.
     """
     links, step, states = found.links, table.step[chart], table.cells.shape[1]
     for state in range(states):
         low, high = found.hull[0, state], found.hull[1, state]
-        low_area = high_area = 0.0
+        low_area = high_area = longest = whole = 0.0
         for met in range(count):
             link = first + met * link_length(states)
             area = links[in_link(link, state, HEIGHT_WEIGHT)] = _side_area(links, link, state, step)
+            length = links[in_link(link, state, RADIUS)] - links[in_link(link, state, CENTRE)]
+            longest, whole = greater(length, longest), whole + area * length
             low_area += area if links[in_link(link, state, CENTRE)] == low else 0.0
             high_area += area if links[in_link(link, state, RADIUS)] == high else 0.0
         close = count == 1 or high - low < 0.25 * step[state]
+        trust = lesser((1.0 - longest / (high - low)) / _SLIVER, 1.0)
         per_low, per_high = 1.0 / (low_area * (high - low)), 1.0 / (high_area * (high - low))
         for met in range(count):
             at = in_link(first + met * link_length(states), state, 0)
             lower, upper, area = links[at + CENTRE], links[at + RADIUS], links[at + HEIGHT_WEIGHT]
             at_low = area * per_low if lower == low else 0.0
             at_high = area * per_high if upper == high else 0.0
-            links[at + HEIGHT_WEIGHT] = 0.0 if close else at_high - at_low
-            own = 0.5 * (upper - lower) * (at_high + at_low)
+            links[at + HEIGHT_WEIGHT] = 0.0 if close else trust * (at_high - at_low)
+            own = (upper - lower) * (
+                0.5 * trust * (at_high + at_low) + (1.0 - trust) * area / whole
+            )
             links[at + SLOPE_WEIGHT] = 1.0 / count if close else own
     for met in range(count):
         for state in range(states):

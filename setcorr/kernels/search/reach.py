@@ -12,7 +12,9 @@ from setcorr.model.compile.tape import SUCCESSOR, Integers, Tape
 
 
 @scalar
-def _reach_batch(bench: Bench, batch: Integers, first: int, ranges: Integers) -> None:
+def _reach_batch(
+    bench: Bench, batch: Integers, first: int, ranges: Integers, narrows: bool
+) -> None:
     tape, index = bench.tape, bench.relaxation.found.cells
     for lane in range(len(batch)):
         open_tile(bench, first + lane, lane)
@@ -20,6 +22,9 @@ def _reach_batch(bench: Bench, batch: Integers, first: int, ranges: Integers) ->
     for lane in range(len(batch)):
         box, own = bench.boxes[lane], ranges[first + lane]
         from_lane(box, bench.work, lane)
+        for column in range(tape.kept if narrows and not bench.work.empty[lane] else 0):
+            bench.today.lower[first + lane, column] = box[LO, column]
+            bench.today.upper[first + lane, column] = box[HI, column]
         for site in range(0 if bench.work.empty[lane] else len(tape.sites)):
             if tape.sites[site, 0] == SUCCESSOR:
                 columns = tape.site_columns[site]
@@ -38,6 +43,7 @@ def reach(
     first: int,
     last: int,
     ranges: Integers,
+    narrows: bool,
     halt: Integers,
 ) -> None:
     """Widen each tile's range of cells to all that a sweep may look up for it.
@@ -52,11 +58,12 @@ def reach(
         functions: the sets of the model's `[functions]`.
         first, last: the run's first tile, and one past its last.
         ranges: (all tiles, 2, states), the first and the last cell along each state.
+        narrows: whether the tiles' boxes are narrowed too, to what that pass leaves of them.
         halt: (1,). Once another thread sets it, this returns soon.
     """
     bench, lanes = new_bench(tape, today, table, functions, LANES, halt), np.arange(LANES)
     shared = refer(bench)
     for start in range(first, last, LANES):
         if not halt[0]:
-            _reach_batch(shared, lanes[: min(LANES, last - start)], start, ranges)
+            _reach_batch(shared, lanes[: min(LANES, last - start)], start, ranges, narrows)
     hold(bench)

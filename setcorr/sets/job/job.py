@@ -100,6 +100,8 @@ class Job:
 
     def _advance(self) -> None:
         run = self.run
+        # On the first grid no tile is left alone, so that a width never makes a set wider.
+        run.goal = self.settings.width if self.widths else None
         if not run.done:  # or else only the cells were left to make
             run.advance()
         if run.standing.tiles == 0:

@@ -56,25 +56,30 @@ def memory_of(
     is_gathered: bool = False,
 ) -> Memory:
     states, variables = len(grid.states), max(len(grid.variables), 1)
-    faces, sites = max(2 * variables, seen.faces), max(len(tape.sites) for tape in problem.tapes)
+    faces = max(2 * variables, seen.faces)
     tile = 1 + 2 * max(tape.kept for tape in problem.tapes) + faces * (states + 2)
-    view = 2 + states * (states + 2) + 2**states * (1 + 4 * states)
-    relations = sites * view + faces * (sites * (states + 4) + 6 * states + 15)
     cells = problem.model.shock_count * grid.size
     tiles = cells * tiles_per_cell
-    if seen.relations:
-        room = room_for_relations(sites, states, faces, max(round(tiles), 1))
-        relations = max(relations, min(faces * seen.relations, room))
     # A float, since the count of an absurd grid may be too large for one.
     flags = math.prod(float(axis.cells) for axis in grid.variables)
     stored = flags / 8 + 8 * variables * (states + 2)
     copies = _COPIES + _COPIES_BETWEEN_RANKS * (ranks > 1)
-    numbers = copies * tile + _MEASURES * faces + 8 + relations * problem.traits.endless
+    numbers = copies * tile + _MEASURES * faces + 8 + relations_of(problem, grid, tiles, seen)
     return Memory(
         (8 * tile * tiles + cells * stored) * (is_gathered and ranks > 1),
         PROGRAM_BYTES + cells,
         8 * numbers * tiles + cells * (stored + 24),
     )
+
+
+def relations_of(problem: Problem, grid: Grid, tiles: float, seen: Density) -> float:
+    """The numbers that a sweep keeps for each tile."""
+    states, faces = len(grid.states), max(2 * max(len(grid.variables), 1), seen.faces)
+    sites = max(len(tape.sites) for tape in problem.tapes)
+    view = 2 + states * (states + 2) + 2**states * (1 + 4 * states)
+    usual = sites * view + faces * (sites * (states + 4) + 6 * states + 15)
+    room = room_for_relations(sites, states, faces, max(round(tiles), 1))
+    return max(usual, min(faces * seen.relations, room)) * problem.traits.endless
 
 
 def shortage(

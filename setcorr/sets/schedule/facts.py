@@ -47,3 +47,4 @@ class Progress(NamedTuple):
     largest_gain: float
     earlier_width: float  # the largest width after the sweep before
     exact: float = 0.0  # the share of the ranges whose errors are within the tolerance
+    is_partial: bool = False  # whether it left out the tiles that nothing had stirred

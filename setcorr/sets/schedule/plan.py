@@ -18,6 +18,7 @@ class SweepPlan:
     stage: int = 0  # the group of shocks to sweep: with a finite horizon, a date from the last
     sweeps: int = 0  # made in this stage, on this grid
     last_gain: float = 0.0
+    repeats: bool = False  # whether the sweep to come is the last one again
     face_effort: int = 0  # a level of `tuning.FACE_SPLITS`
     hole_effort: int = 0  # a level of `tuning.HOLE_SPLITS`
     along: int = ANY_UNKNOWN  # the set variable to slice next, or ANY_UNKNOWN
@@ -31,8 +32,9 @@ class SweepPlan:
     spent: float = 0.0  # the work of the whole run
     closing_due: float = tuning.CLOSING_WORK  # the `spent` at which to close in
     closed_width: float | None = None  # the typical width of the last try
+    coarser_width: float | None = None  # that at the end of the last grid
 
     def afresh(self) -> "SweepPlan":
         """For the first stage of a grid."""
-        kept = ("spent", "closing_due", "closed_width")
+        kept = ("spent", "closing_due", "closed_width", "coarser_width")
         return SweepPlan(**{name: getattr(self, name) for name in kept})

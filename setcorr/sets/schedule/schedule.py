@@ -55,14 +55,21 @@ def repeat(run: Ledger) -> Decision | None:
     """Sweep the faces again while that pays. After a hole, they begin at the least effort."""
     if not run.pays or (not run.now.is_final and run.plan.sweeps >= tuning.MOST_COARSE_SWEEPS):
         return None
-    return Decision(
-        run.plan if run.plan.step == "faces" else replace(run.plan, step="faces", face_effort=0)
-    )
+    if run.plan.step == "faces":
+        return Decision(replace(run.plan, repeats=True))
+    return Decision(replace(run.plan, step="faces", face_effort=0))
+
+
+def sweep_all(run: Ledger) -> Decision | None:
+    """Only a sweep of all the tiles shows what a stall calls for."""
+    return Decision(run.plan) if run.made.is_partial else None
 
 
 def add_directions(run: Ledger) -> Decision | None:
     """If the bounds' errors do not explain a stall, B may be turning the set."""
     if run.plan.volume_before_directions is not None or run.traits.led < 2 or not _is_exact(run):
+        return None
+    if _is_the_grids_own(run):
         return None
     if run.plan.closed_width is None and (cheaper := _close_in(run)):
         return cheaper
@@ -72,6 +79,12 @@ def add_directions(run: Ledger) -> Decision | None:
     otherwise = REMEDIES(run._replace(plan=plan))
     assert otherwise is not None
     return Decision(plan, AddDirections(most, otherwise.plan))
+
+
+def _is_the_grids_own(run: Ledger) -> bool:
+    """Whether the set is narrow, and its width fell with the square of the cells' size."""
+    has_fallen = run.now.typical_width < tuning.SECOND_ORDER * (run.plan.coarser_width or 0.0)
+    return has_fallen and run.now.largest_width <= NARROW
 
 
 def persist(run: Ledger) -> Decision | None:
@@ -140,7 +153,7 @@ def move_on(run: Ledger) -> Decision:
 
 
 REMEDIES = first_of(persist, split_more, look_ahead, find_holes)
-AFTER_FACES = first_of(close_in_when_due, repeat, add_directions, REMEDIES)
+AFTER_FACES = first_of(close_in_when_due, repeat, sweep_all, add_directions, REMEDIES)
 AFTER_HOLES = first_of(
     repeat, slice_next, search_harder, close_in_before_more, narrow_widest, move_on
 )
@@ -200,6 +213,7 @@ class Schedule:
         plan = replace(
             plan, sweeps=plan.sweeps + 1, last_gain=made.mean_gain, quick=sweep.quick, spent=spent
         )
+        plan.repeats = False
         if now.tiles == 0:
             return Decision(replace(plan, step="done"))
         if isinstance(sweep, NarrowWidest):
@@ -231,4 +245,6 @@ class Schedule:
         if now.is_final:
             return Decision(replace(plan, step="done"))
         idle = now.volume > tuning.DIRECTIONS_PAID * (plan.volume_before_directions or math.inf)
-        return Decision(plan.afresh(), Refine(keep_slanted=not idle))
+        return Decision(
+            replace(plan.afresh(), coarser_width=now.typical_width), Refine(keep_slanted=not idle)
+        )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from setcorr.kernels.search.face_search import Effort
+from setcorr.model.compile.tape import Integers
 from setcorr.parallel.team import Team
 from setcorr.sets.cover.cover import Cover
 from setcorr.sets.cover.shares import on_grid, sample
@@ -30,16 +31,17 @@ def apply_b(
     shocks: Sequence[int],
     sweep: LowerFaces | FindHoles | NarrowWidest,
     team: Team,
+    chosen: Integers | None = None,
 ) -> Swept:
-    """A cover of V ∩ B(V) in the given shocks, and of V in the others."""
+    """A cover of V ∩ B(V) in the given shocks, or in their chosen tiles, and of V elsewhere."""
     problem = problem.quick() if sweep.quick else problem
     if isinstance(sweep, FindHoles):
-        return find_holes(problem, cover, shocks, sweep.splits, sweep.along, team)
+        return find_holes(problem, cover, shocks, sweep.splits, sweep.along, team, None, chosen)
     if isinstance(sweep, NarrowWidest):
         return narrow_widest(problem, cover, shocks, sweep.allowed, team)
     effort = Effort(sweep.splits, sweep.tolerance, problem.tilted, sweep.probes)
     patience = Patience(sweep.cheap_sweeps, sweep.notable_fall)
-    return lower_faces(problem, cover, shocks, effort, patience, team)
+    return lower_faces(problem, cover, shocks, effort, patience, team, chosen)
 
 
 def reshaped(

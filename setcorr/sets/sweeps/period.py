@@ -65,6 +65,14 @@ def _shocks_of(tiles: Cover) -> list[int]:
     return [*map(int, np.unique(tiles.cell // tiles.grid.size))]
 
 
+def settled(problem: Problem, today: Cover, team: Team) -> Cover:
+    """Narrowed by today's conditions alone, so that the tiles lean on fewer cells."""
+    tiles = _opened(today, problem)
+    for _ in range(tuning.SETTLING_PASSES):
+        Reach.of(problem, tiles, team, narrows=True)
+    return _closed(tiles)
+
+
 def reach_of_parts(problem: Problem, today: Cover, team: Team) -> Reach:
     """That of the tiles' boxes, since faces may turn; and a cell more, for a part's rounding."""
     reach = Reach.of(problem, _opened(today.with_faces(0), problem), team)

@@ -31,8 +31,8 @@ class Reach:
     successors: dict[int, Integers]
 
     @classmethod
-    def of(cls, problem: Problem, today: Cover, team: Team) -> "Reach":
-        """The team is of one rank."""
+    def of(cls, problem: Problem, today: Cover, team: Team, narrows: bool = False) -> "Reach":
+        """The team is of one rank. With `narrows`, today's conditions narrow the boxes in place."""
         ranges = np.empty((len(today), 2, today.states), np.int64)
         ranges[:, 0], ranges[:, 1] = today.grid.shape, -1
         table = today.table_in_rows(np.zeros(1, np.int64))
@@ -42,7 +42,7 @@ class Reach:
             shock, first = run
             last = min(first + tuning.LONGEST_SLAB, today.span(shock)[1])
             sets = today.tiles, table, problem.functions
-            reach(problem.tapes[shock], *sets, first, last, ranges, team.halt)
+            reach(problem.tapes[shock], *sets, first, last, ranges, narrows, team.halt)
 
         runs = [(z, first) for z in shocks for first in range(*today.span(z), tuning.LONGEST_SLAB)]
         if today.states:

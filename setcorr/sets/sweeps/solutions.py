@@ -4,6 +4,7 @@ Today's tiles are narrowed by operator B, with every unknown of the period as a 
 the stored set for tomorrow. So whatever an equilibrium does today lies in one of the boxes found.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -32,11 +33,12 @@ from setcorr.sets.sweeps.period import (
     padded,
     period_problem,
     reach_of_parts,
+    settled,
 )
 from setcorr.sets.sweeps.problem import Problem
 from setcorr.sets.sweeps.reach import numbers_of
 from setcorr.sets.sweeps.surroundings import Surroundings
-from setcorr.store.cells import Axis, CellSource, patches
+from setcorr.store.cells import Axis, CellSource, patches, take
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,10 @@ class Solutions:
         Each result is a row of its own patch, whose variables are the readings. Where one has
         no value, its ends are NaN. A reading that may be undefined is enclosed where it is not.
         """
-        found, parent = self._solve(self._cover(today))
+        tiles = self._cover(today)
+        if len(tiles) and not self._is_small:
+            tiles = settled(self._problem(self.unknowns, tiles), tiles, self.team)
+        found, parent = self._solve(tiles)
         return self._boxes(found, readings), parent
 
     def throughout(self) -> list[Boxes]:
@@ -102,7 +107,7 @@ class Solutions:
         return Grid(self.cells.states, variables, (1,) * len(self.cells.states))
 
     def _covers(self, found: Iterable[Boxes]) -> Cover:
-        steps = map(self._cover, found)
+        steps = map(self._cover, itertools.chain([pieces(take(self.cells, np.arange(0)))], found))
         return joined(self.team.apart(lambda alone: alone.each_for_itself(steps)))
 
     @cached_property
