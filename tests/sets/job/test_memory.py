@@ -10,7 +10,7 @@ import setcorr
 from setcorr.cli import main
 from setcorr.parallel import launcher
 from setcorr.sets.job.job import Job
-from setcorr.sets.job.memory import Density, memory_of
+from setcorr.sets.job.memory import Density, relations_of
 from setcorr.sets.run import Run
 
 GROWTH = setcorr.load_model("growth")
@@ -73,10 +73,10 @@ def test_the_estimate_follows_the_relations_that_a_sweep_kept(monkeypatch):
     def compare(run):
         advance(run)
         seen, cover = Density.of(run), run.cover
-        kept = 8 * run.relations * cover.faces[..., 0].size
-        density = len(cover) / (cover.shocks * cover.grid.size)
-        estimates = (memory_of(run.problem, cover.grid, density, own) for own in (seen, Density()))
-        ratios.append([memory.divided / kept for memory in estimates])
+        estimates = (
+            relations_of(run.problem, cover.grid, len(cover), d) for d in (seen, Density())
+        )
+        ratios.append([numbers / (run.relations * len(cover.directions)) for numbers in estimates])
 
     monkeypatch.setattr(Run, "advance", compare)
     setcorr.solve(setcorr.load_model("closed_country"), max_sweeps=3)

@@ -15,7 +15,7 @@ from setcorr.economies import catalogue
 from setcorr.kernels.search.face_search import Effort
 from setcorr.kernels.search.hole_search import explore
 from setcorr.parallel.team import Stopped, Team
-from setcorr.sets import checkpoint
+from setcorr.sets import snapshot
 from setcorr.sets.cover import windows
 from setcorr.sets.cover.grid import Grid
 from setcorr.sets.job import diagnosis, driver, job
@@ -76,7 +76,7 @@ def test_a_stop_in_the_diagnosis_keeps_the_proof_of_emptiness(stop_in):
 @pytest.mark.parametrize("name", ["summarise", "write_cells"])
 def test_bulky_cells_are_made_coarse_by_a_stop(stop_in, tmp_path, name):
     grid, options = {"k": 40, "m": 2**19}, {"output": tmp_path / "o.zarr", "resume": True}
-    undo = stop_in(job if name == "summarise" else checkpoint, name)
+    undo = stop_in(job if name == "summarise" else snapshot, name)
     stopped = setcorr.solve(GROWTH, grid, time_limit=999, **options)
     undo()
     assert stopped.status == "limit" and stopped.variables[0].cells < grid["m"]
