@@ -82,6 +82,11 @@ class Run:
             return self._close_in(schedule, sweep)
         progress = self._sweep(sweep)
         self._follow(schedule.after_sweep(self.plan, sweep, self.standing, progress))
+        if self.done:  # what follows is the same work for every tile
+            self.cover, self.wake = (
+                balanced(self.cover, np.ones(len(self.cover)), self.team)[0],
+                None,
+            )
 
     @property
     def done(self) -> bool:

@@ -169,7 +169,7 @@ IMBALANCE = 0.02
 # A tile's work is its tests, and about so many more for its cheap sweeps.
 TESTS_BESIDE = 2.0
 # In a share, a tile counts for its work and for this much of the average one's.
-IDLE_TILE_WEIGHT = 0.05
+IDLE_TILE_WEIGHT = 0.1
 # A choice that one rank makes for all looks at about so many tiles.
 SAMPLED_TILES = 2**14
 # The proofs get at most about so many windows, and those of a larger set are merged.

@@ -244,7 +244,13 @@ class Schedule:
             return Decision(replace(plan.afresh(), stage=plan.stage + 1))
         if now.is_final:
             return Decision(replace(plan, step="done"))
-        idle = now.volume > tuning.DIRECTIONS_PAID * (plan.volume_before_directions or math.inf)
+        before = plan.volume_before_directions or math.inf
+        # Directions that leave the set wide are not worth a last grid that could not afford them.
+        tests = self.traits.shocks * now.final_cells * (now.faces // 2) ** 2
+        is_dear = before < math.inf and tests * self.traits.test_cost > tuning.TRIAL_SWEEP
+        idle = now.volume > tuning.DIRECTIONS_PAID * before or (
+            is_dear and now.typical_width > tuning.WIDE
+        )
         return Decision(
             replace(plan.afresh(), coarser_width=now.typical_width), Refine(keep_slanted=not idle)
         )
