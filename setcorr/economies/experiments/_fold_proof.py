@@ -1,11 +1,15 @@
 """The proof that the Heaton-Lucas solution does not fold, date by date."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from setcorr.economies.catalogue import built_in
+from setcorr.economies.experiments._fold import PAPERS_HORIZON, PAPERS_SHARE, roots_by_horizon
+from setcorr.economies.reproduction import Table
+from setcorr.errors import ProofError
 from setcorr.model.model import Model
 from setcorr.proofs.backward.branches import Branch, branches
 from setcorr.proofs.portfolios.outcomes import Outcomes
@@ -19,7 +23,15 @@ _OUTCOMES = {
     "worth1": "growth^-risk_aversion1*marginal1",
     "worth2": "growth^-risk_aversion2*marginal2",
 }
-_CELLS_PER_UNIT, _PARTS, _ROOMY = 4, 16, 10_000
+_EQUATIONS = {"equity_group1", "bond_group2", "equity_group2", "wealth_group2", "budget_group2"}
+_CELLS_PER_UNIT, _PARTS, _ROOMY = 4, (16, 64), 10_000
+_SETTLED = "no fold; unique"
+NOTE = (
+    "No fold: an equilibrium starts from each share and is smooth in it, and group 2's wealth\n"
+    "rises with the share; proved_width is that of the wealth. Unique: no other equilibrium keeps\n"
+    "its shares from 1e-6 to 1 - 1e-6, whatever its portfolios. states_settled counts the initial\n"
+    "states for which both are proved. This is about our chain, and does not refute the paper."
+)
 
 
 class Node(NamedTuple):
@@ -38,6 +50,14 @@ class Node(NamedTuple):
     rises: bool = False
     alone: bool = False
     width: float | None = None
+
+    @property
+    def verdict(self) -> str:
+        if self.rises:
+            return _SETTLED if self.alone else "no fold; others not excluded"
+        if self.exists:
+            return "unique; slope undecided" if self.alone else "exists; slope undecided"
+        return "undecided"
 
 
 def in_log_odds(model: Model, reach: int) -> Model:
@@ -63,47 +83,79 @@ def nodes(model: Model, reach: int) -> Iterator[dict[int, Node]]:
 
     A share's log odds can fall for many dates on end, so `reach` must be well beyond the bounds.
     """
+    if set(model.fields["equations"]) != _EQUATIONS or "equity_price" not in model.variables:
+        raise ProofError(f"{model.name}: give two groups that trade only a bond and equity.")
     least, most = model.bounds["share2"]
-    limit = 1e-6 - math.log(min(least, 1 - most))  # past the bounds' log odds, by more than rounding
+    limit = 1e-6 - math.log(min(least, 1 - most))  # past the bounds' log odds, even with rounding
     stated, later = in_log_odds(model, reach), dict[int, Node]()
-    for stage, found in zip(stated.stages, branches(stated, 2 * reach * _CELLS_PER_UNIT), strict=True):
-        whole = {z: b for z, b in found.items() if b.edges[0] <= -limit and limit <= b.edges[-1]}
-        outcomes = _outcomes(whole, later, limit)
-        today = {shock: Node(found.get(shock)) for shock in stage}
+    dates = branches(stated, 2 * reach * _CELLS_PER_UNIT)
+    for stage, found in zip(stated.stages, dates, strict=True):
+        whole = {z: b.within(-limit, limit) for z, b in found.items() if b.covers(-limit, limit)}
+        alone, today = _alone(whole, later, limit), {z: Node(found.get(z)) for z in stage}
         for shock, branch in whole.items():
-            rises = branch.directions(WEALTH, -limit, limit) == {1}
-            wealth = branch.curves([WEALTH]).within(-limit, limit).models[:, 0]
-            alone = _is_alone(stated, shock, outcomes)
-            today[shock] = Node(branch, True, rises, alone, 2 * float(wealth[:, -1].max()))
+            rises = branch.directions(WEALTH) == {1}
+            width = 2 * float(branch.curves([WEALTH]).models[:, 0, -1].max())
+            today[shock] = Node(found[shock], True, rises, shock in alone, width)
         later |= today
         yield today
 
 
-def _outcomes(
-    today: Mapping[int, Branch], later: Mapping[int, Node], limit: float
-) -> dict[int, Outcomes]:
-    """For the successors that are alone, over the bounds and all that today's branches lead to.
+def _alone(today: Mapping[int, Branch], later: Mapping[int, Node], limit: float) -> set[int]:
+    """The shocks whose branch is proved to be the only equilibrium within the bounds.
 
-    Another equilibrium within the bounds goes on along those successors' branches. So both it and
-    today's branch solve the node with these outcomes, and if only one solution does, they agree.
+    If the successors' branches are alone, another equilibrium goes on along them. Their outcomes
+    are taken over the bounds and over all that today's branches lead to. So both solve the node
+    with those outcomes, and if it has one solution at most, they agree.
     """
     spans: dict[int, tuple[float, float]] = {}
     for branch in today.values():
-        for successor, low, high in branch.next_states(-limit, limit):
+        for successor, low, high in branch.next_states():
             least, most = spans.get(successor, (-limit, limit))
             spans[successor] = min(least, low), max(most, high)
-    return {
-        shock: Outcomes(ahead.curves(list(_OUTCOMES), _PARTS).within(*span))
+    ahead = {
+        shock: onward.within(*span)
         for shock, span in spans.items()
-        if later[shock].alone and (ahead := later[shock].branch)
+        if later[shock].alone and (onward := later[shock].branch)
     }
+    following = {shock: branch.model.successors(shock) for shock, branch in today.items()}
+    # The last date sets the price and wealth to 0.
+    alone = {shock for shock, successors in following.items() if not successors}
+    for parts in _PARTS:
+        left = [z for z in following if z not in alone and following[z].keys() <= ahead.keys()]
+        if not left:
+            break
+        outcomes = {z: Outcomes(b.curves(list(_OUTCOMES), parts)) for z, b in ahead.items()}
+        for shock in left:
+            chances = Range(*np.array([p.enclosure for p in following[shock].values()]).T)
+            if has_one_solution_at_most([outcomes[z] for z in following[shock]], chances):
+                alone.add(shock)
+    return alone
 
 
-def _is_alone(model: Model, shock: int, outcomes: Mapping[int, Outcomes]) -> bool:
-    successors = model.successors(shock)
-    if not successors:
-        return True  # the last date sets the price and wealth to 0
-    if not successors.keys() <= outcomes.keys():
-        return False
-    chances = Range(*np.array([chance.enclosure for chance in successors.values()]).T)
-    return has_one_solution_at_most([outcomes[to] for to in successors], chances).is_proved
+def proof_table(horizons: Mapping[float, tuple[int, int]], tell: Callable[[str], None]) -> Table:
+    """`horizons` has the longest one and the reach, by risk aversion."""
+    rows = []
+    for aversion, (longest, reach) in horizons.items():
+        # With one date more, the nodes are the roots of every shorter economy, in every state.
+        model = built_in("heaton_lucas", {"T": longest + 1, "risk_aversion": aversion})
+        dates, roots = nodes(model, reach), roots_by_horizon(model)
+        next(dates)
+        for horizon in range(1, longest + 1):
+            tell(f"Proving heaton_lucas, T = {horizon}, risk_aversion = {aversion}")
+            found = next(dates)
+            root = found[roots[horizon]]
+            settled = sum(node.verdict == _SETTLED for node in found.values())
+            states = f"{settled} of {len(found)}"
+            rows.append((aversion, horizon, _printed(horizon), root.verdict, root.width, states))
+    return Table(
+        "Heaton-Lucas from state 1: what is proved for every share from 1e-6 to 1 - 1e-6",
+        ("risk_aversion", "T", "paper", "verdict", "proved_width", "states_settled"),
+        rows,
+        {"proved_width": ".1e"},
+    )
+
+
+def _printed(horizon: int) -> str | None:
+    if horizon == PAPERS_HORIZON:
+        return f"a fold near {PAPERS_SHARE}"
+    return "no fold" if horizon < PAPERS_HORIZON else None

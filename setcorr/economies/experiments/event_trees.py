@@ -1,11 +1,11 @@
-"""Figures 4 to 6 and 8 to 10 of Dumas and Lyasoff (2011), and a search for their fold."""
+"""Figures 4 to 6 and 8 to 10 of Dumas and Lyasoff (2011), and whether the solution folds."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from setcorr.economies.catalogue import built_in
-from setcorr.economies.experiments import _fold
+from setcorr.economies.experiments import _fold, _fold_proof
 from setcorr.economies.experiments._verdicts import verdict_table
 from setcorr.economies.reproduction import Findings, Request, Table
 from setcorr.policy.policy import Policy
@@ -36,6 +36,8 @@ _TRADED = {
 }
 # With 1.5, group 2's position in equity passes the model's bounds at T = 9.
 _LONGEST = {0.5: 12, 1.5: 8}
+# By risk aversion: the longest horizon to prove, and the log odds that its paths may reach.
+_PROVED, _PROVED_QUICKLY = {0.5: (20, 60), 1.5: (10, 26)}, {0.5: (1, 24), 1.5: (1, 18)}
 _SHARES = np.linspace(0.002, 0.998, 499)
 _RISK, _FUND = "sharpe_discounted_group2", 0.2
 _QUICK, _FULL = _fold.Resolution(1, 32, 10), _fold.Resolution(_fold.PAPERS_HORIZON, 128, 100)
@@ -71,6 +73,8 @@ def run(request: Request) -> Findings:
     }
     if not request.certify:
         return Findings(tables, figures, NOTES)
+    horizons = _PROVED_QUICKLY if request.quick else _PROVED
+    tables["fold_proof"] = _fold_proof.proof_table(horizons, request.tell)
     request.tell("Enclosing the binomial economies")
     chosen = list(_TRADED)[: 0 if request.quick else None]
     proved = {name: solve(binomial[name].model, threads=request.threads) for name in chosen}
@@ -81,7 +85,7 @@ def run(request: Request) -> Findings:
     tables["fold_sets"] = _fold.set_table(sets, wages)
     proved |= {f"heaton_lucas, risk aversion {a}": result for a, result in sets.items()}
     tables |= verdict_table(proved)
-    return Findings(tables, figures, (*NOTES, _SET_NOTE))
+    return Findings(tables, figures, (*NOTES, _fold_proof.NOTE, _SET_NOTE))
 
 
 def _values(binomial: dict[str, Policy]) -> Table:

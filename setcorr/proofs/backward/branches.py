@@ -1,11 +1,12 @@
 """The induction: a differentiable solution for each shock, from the last date to the first."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from setcorr.errors import ProofError
+from setcorr.kernels.interval.float_mode import require_standard_arithmetic
 from setcorr.model.compile.derivatives import Derivatives
 from setcorr.model.compile.period import Period, Unknown
 from setcorr.model.compile.tape import Floats
@@ -51,7 +52,7 @@ class Branch:
         """Variables or definitions without leads, then their slopes, on `parts` of each cell."""
         period = Period(self.model, self.shock)
         roots, graph = [period.node(Name(name)) for name in names], period.graph
-        inputs = [period.node(Name(*self.model.states))]
+        inputs = [period.node(Name(state)) for state in self.model.states]
         read = [key for key in period.unknowns if key.name not in self.model.states or key.lead]
         if period.calls or not set(read) <= set(self.unknowns):
             raise ProofError(f"{', '.join(names)}: give names that follow from today's variables.")
@@ -70,23 +71,30 @@ class Branch:
         edges, models = Curves(self.edges, both).divided(parts)
         return Curves(edges, program(TERMS, spanning(edges[:-1], edges[1:]), models))
 
-    def next_states(self, lower: float, upper: float) -> Iterator[tuple[int, float, float]]:
-        """Each successor, and bounds on its state while today's is in a range."""
-        low, high = ends(Curves(self.edges, self.values).within(lower, upper).models)
-        for at, key in enumerate(self.unknowns):
-            if key.lead:
-                for to in self.model.successors(self.shock):
-                    if key.successor in (None, to):
-                        yield to, float(low[:, at].min()), float(high[:, at].max())
+    def covers(self, lower: float, upper: float) -> bool:
+        return bool(self.edges[0] <= lower and upper <= self.edges[-1])
 
-    def directions(self, name: str, lower: float, upper: float) -> set[int]:
-        """The signs of a name's slope on the parts of a range; 0 where none is proved.
+    def within(self, lower: float, upper: float) -> "Branch":
+        """The cells that cover a range, or as much of it as they can."""
+        first, last = Curves(self.edges, self.values).cell_of(np.array([lower, upper]))
+        cells, edges = slice(first, last + 1), self.edges[first : last + 2]
+        return replace(self, edges=edges, values=self.values[cells], slopes=self.slopes[cells])
+
+    def next_states(self) -> Iterator[tuple[int, float, float]]:
+        """Each successor, and bounds on its state."""
+        low, high = ends(self.values)
+        for at, key in enumerate(self.unknowns):
+            for to in self.model.successors(self.shock):
+                if key.lead and key.successor in (None, to):
+                    yield to, float(low[:, at].min()), float(high[:, at].max())
+
+    def directions(self, name: str) -> set[int]:
+        """The signs of a name's slope on the parts of the range; 0 where none is proved.
 
         So {1} proves that it rises throughout, and 1 with -1 that it turns.
         """
-        low, high = ends(self.curves([name]).within(lower, upper).models[:, 1])
-        signs = set(((low > 0).astype(int) - (high < 0)).tolist())
-        return signs if self.edges[0] <= lower < upper <= self.edges[-1] else signs | {0}
+        low, high = ends(self.curves([name]).models[:, 1])
+        return set(((low > 0).astype(int) - (high < 0)).tolist())
 
 
 def branches(model: Model, cells: int = 16) -> Iterator[dict[int, Branch]]:
@@ -98,6 +106,7 @@ def branches(model: Model, cells: int = 16) -> Iterator[dict[int, Branch]]:
     Raises:
         ProofError: unless the model is smooth, square, and has one state and a last date.
     """
+    require_standard_arithmetic()
     if len(model.states) != 1 or not model.stages or any(map(model.successors, model.stages[0])):
         raise ProofError("backward induction needs one state and a last date. Use `prove`.")
     if model.functions:
@@ -129,7 +138,9 @@ def _branch(model: Model, shock: int, led: dict[int, Curves], edges: Floats) -> 
         return None
     left, right, values, slopes, inverse = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(left)
-    left, right, values, slopes, inverse = (a[order] for a in (left, right, values, slopes, inverse))
+    left, right, values, slopes, inverse = (
+        a[order] for a in (left, right, values, slopes, inverse)
+    )
     joined = right[:-1] == left[1:]
     if len(left) > 1:
         sides = [composed(values, left, right, constants(e, POINT), POINT) for e in (right, left)]

@@ -55,11 +55,6 @@ class Curves(NamedTuple):
         inherited = np.maximum.reduceat(self.models[cell, :, -1], starts)
         return widened(fitted, np.maximum.reduceat(gaps, starts)), inherited
 
-    def within(self, lower: float, upper: float) -> "Curves":
-        """The cells that cover a range, or as much of it as they can."""
-        first, last = self.cell_of(np.array([lower, upper]))
-        return Curves(self.edges[first : last + 2], self.models[first : last + 1])
-
     def divided(self, parts: int) -> "Curves":
         """The same functions, with each cell cut into so many."""
         starts = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(parts) / parts

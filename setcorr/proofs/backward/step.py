@@ -175,7 +175,10 @@ def _linearised(
     bound = product_size(centre.inverse, found, np.eye(*found.shape[1:3]))
     gains = bound[..., count:-1]
     # G_z is linear in V's slopes, whose remainders add |Y F_V| times them to a next state's column.
-    doubt, by_successor = np.zeros((cells, count, count)), gains.reshape(cells, count, *slopes.shape[1:3])
+    doubt, by_successor = (
+        np.zeros((cells, count, count)),
+        gains.reshape(cells, count, *slopes.shape[1:3]),
+    )
     for at, place in enumerate(outlook.next):
         doubt[..., place] += _times(by_successor[:, :, at], slopes[:, at, :, -1])
     doubt = up(doubt, len(outlook.next))

@@ -48,7 +48,7 @@ class Plane:
         whole = Boxes(np.zeros((3, 1)), np.zeros((3, 1)), np.zeros_like(last), last)
         wealth, payoff, slope = self.stretch(whole)[:3]
         self.origin = [Range.of(part.middle.mean()) for part in (wealth, payoff)]
-        # Modest holdings make every budget rise with its successor's wealth, as `uniqueness` checks.
+        # Modest holdings make each budget rise with its wealth, as `uniqueness` checks.
         floor = np.abs(payoff.high).max() / (4 * (wealth.high - wealth.low).max()) + 1e-100
         modest = -0.9 / max(-slope.low.min(), floor), 0.9 / max(slope.high.max(), floor)
         one, holdings = Range.of([1.0]), Range(*np.array(modest)[:, None])

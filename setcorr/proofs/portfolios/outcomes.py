@@ -51,7 +51,9 @@ class Outcomes:
     def between(self, first: Integers, last: Integers) -> Stretch:
         """Over the cells from `first` to `last`, both included."""
         level = np.frexp(last - first + 1)[1] - 1
-        lows = np.minimum(self._minima[level, first], self._minima[level, last + 1 - (1 << level)]).T
+        lows = np.minimum(
+            self._minima[level, first], self._minima[level, last + 1 - (1 << level)]
+        ).T
         unknown = np.full(len(first), np.inf)
         return Stretch(
             Range(self._least[first], self._most[last + 1]),

@@ -13,7 +13,6 @@ Solutions are regular, and stay in a compact set while k does, so every k has th
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,38 +21,33 @@ from setcorr.proofs.portfolios.lines import Boxes, Plane
 from setcorr.proofs.portfolios.outcomes import Outcomes, Stretch
 from setcorr.proofs.portfolios.ranges import Range, mean, shares
 
-_BATCH, _PASSES = 1024, 2
-
-
-class Search(NamedTuple):
-    is_proved: bool
-    boxes: int
+_BATCH, _PASSES, _DEEPEST = 1024, 2, 64
 
 
 def has_one_solution_at_most(
     ahead: Sequence[Outcomes], probabilities: Range, most_boxes: int = 1_000_000
-) -> Search:
+) -> bool:
     """Among all whose next states are in the successors' ranges. A failure proves nothing."""
     if not (all(outcomes.is_monotone for outcomes in ahead) and (probabilities.low > 0).all()):
-        return Search(False, 0)
+        return False
     with np.errstate(all="ignore"):
         return _search(Plane(ahead), probabilities[:, None], most_boxes)
 
 
-def _search(plane: Plane, chances: Range, most_boxes: int) -> Search:
+def _search(plane: Plane, chances: Range, most_boxes: int) -> bool:
     (modest, large), chosen, count = plane.roots, _central_ratio(plane, chances), 0
     a, b, _ = modest.sides
     if not (((a - b * plane.stretch(modest).payoff_slope).low > 0).all() and 0 < chosen < np.inf):
-        return Search(False, 0)
-    waiting = [(modest, True), (large, False)]
+        return False
+    waiting = [(modest, True, 0), (large, False, 0)]
     while waiting:
-        boxes, is_modest = waiting.pop()
+        boxes, is_modest, depth = waiting.pop()
         if len(boxes.low[0]) > _BATCH:
-            waiting.append((boxes.take(slice(_BATCH, None)), is_modest))
+            waiting.append((boxes.take(slice(_BATCH, None)), is_modest, depth))
             boxes = boxes.take(slice(_BATCH))
         count += len(boxes.low[0])
-        if count > most_boxes:
-            return Search(False, count)
+        if count > most_boxes or depth > _DEEPEST:
+            return False
         for _ in range(_PASSES):
             boxes = plane.narrowed(boxes)
         boxes = boxes.take(~_is_impossible(plane.stretch(boxes), chances))
@@ -64,13 +58,15 @@ def _search(plane: Plane, chances: Range, most_boxes: int) -> Search:
         settled &= is_modest | (_ratio(stretch, chances) - Range.of(chosen)).is_signed
         if not settled.all():
             boxes = boxes.take(~settled)
-            waiting.append((plane.halves(boxes, plane.stretch(boxes)), is_modest))
-    return Search(True, count)
+            waiting.append((plane.halves(boxes, plane.stretch(boxes)), is_modest, depth + 1))
+    return True
 
 
 def _central_ratio(plane: Plane, chances: Range) -> float:
     """A k at which holdings should be modest. Any positive one is sound."""
-    cells = np.array([o.cells_meeting(Range.of(o.wealth.middle[[0, -1]].mean()))[0] for o in plane.ahead])
+    cells = np.array(
+        [o.cells_meeting(Range.of(o.wealth.middle[[0, -1]].mean()))[0] for o in plane.ahead]
+    )
     box = Boxes(np.zeros((3, 1)), np.zeros((3, 1)), cells[:, None], cells[:, None])
     return float(_ratio(plane.stretch(box), chances).middle[0])
 
