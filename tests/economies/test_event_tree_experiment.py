@@ -17,3 +17,5 @@ def test_the_figures_are_drawn_and_the_sets_hold_the_policies(tmp_path, capsys):
     assert len(tables["fold_sets"]) == 2
     for row in tables["fold_sets"]:
         assert row["lower"] <= row["policy"] <= row["upper"] < row["lower"] + 0.02
+    proved = [(row["paper"], row["verdict"], row["states_settled"]) for row in tables["fold_proof"]]
+    assert proved == [("no fold", "no fold; unique", "8 of 8")] * 2

@@ -1,0 +1,121 @@
+"""The search of all portfolios, on nodes with planted solutions and log utility."""
+
+import numpy as np
+import pytest
+from scipy.optimize import fsolve
+from scipy.special import expit
+
+from setcorr.proofs.backward.curves import Curves, fit, nodes_in
+from setcorr.proofs.enclosures import widened
+from setcorr.proofs.portfolios import uniqueness
+from setcorr.proofs.portfolios.lines import Boxes, Plane
+from setcorr.proofs.portfolios.outcomes import Outcomes, Stretch
+from setcorr.proofs.portfolios.ranges import Range
+
+EDGES = np.linspace(-6, 6, 385)
+THIRDS = np.full(3, 1 / 3)
+
+
+def functions(odds, share, wealth, payoff, slope, bend=0.0, scale=1.0):
+    """Wealth, payoff, marginal utilities and their slopes; the first two are given at `share`."""
+    s, move = expit(odds), expit(odds) * expit(-odds)
+    gap = s - share
+    values = wealth + scale * gap, payoff + slope * gap + bend * gap**2, 1 / (1 - s), 1 / s
+    slopes = scale * move, (slope + 2 * bend * gap) * move, move / (1 - s) ** 2, -move / s**2
+    return np.stack([*values, *slopes], axis=-1)
+
+
+def outcomes(*successor):
+    models = fit(functions(nodes_in(EDGES[:-1], EDGES[1:]), *successor))
+    return Outcomes(Curves(EDGES, widened(models, 1e-10 * (1 + np.abs(models[..., 0])))))
+
+
+def is_proved(successors):
+    chances = Range.of(np.full(len(successors), 1 / len(successors)))
+    return uniqueness.has_one_solution_at_most([outcomes(*s) for s in successors], chances, 5000)
+
+
+def planted(rng):
+    """Next shares and payoffs that solve both groups' conditions, and the two scaled weights."""
+    shares = rng.uniform(0.1, 0.9, 3)
+    first, second = (weight / weight.sum() for weight in (1 / (1 - shares), 1 / shares))
+    direction = np.cross(second - first, np.ones(3))
+    return shares, 1 + 0.05 * direction / np.abs(direction).max(), first, second
+
+
+def test_complete_markets_are_unique_until_the_payoffs_can_be_equal():
+    assert is_proved([(0.5, 0, 1, 0.1), (0.5, 0.1, 1.3, -0.1)])
+    # The curves cross at shares of 0.5 and 0.4, where every holding is a solution.
+    assert not is_proved([(0.5, 0, 1, 0.1), (0.4, 0, 1, -0.1)])
+
+
+def test_a_node_with_two_solutions_is_not_proved_and_is_with_flat_payoffs():
+    shares, payoffs, first, second = planted(np.random.default_rng(0))
+    slopes = 2 * np.sign((second - first) * (payoffs - payoffs.mean()))
+    successors = list(zip(shares, np.zeros(3), payoffs, slopes, strict=True))
+    ratio = (1 / (1 - shares)).sum() / (1 / shares).sum()
+
+    def misses(unknowns):
+        found = [functions(x, *s)[:4] for x, s in zip(unknowns, successors, strict=False)]
+        wealth, payoff, one, two = np.transpose(found)
+        gaps = ratio * two - one
+        return [*(wealth - unknowns[3] - unknowns[4] * payoff), gaps.sum(), gaps @ payoff]
+
+    own = np.append(np.log(shares / (1 - shares)), [0, 0])
+    other = fsolve(misses, [*np.full(3, np.log(ratio)), 0, 0])
+    assert np.abs([misses(own), misses(other)]).max() < 1e-8 and np.abs(own - other).max() > 0.01
+    assert not is_proved(successors)
+    assert is_proved([(*successor[:3], 0) for successor in successors])
+
+
+def test_wealth_that_does_not_rise_is_not_proved():
+    assert not is_proved([(0.5, 0, 1, 0, 0, -1), (0.5, 0, 1.3, 0)])
+
+
+@pytest.mark.parametrize("width", [1e-12, 1e-3])
+def test_no_solution_is_ruled_out_and_psi_falls_where_that_is_said(width):
+    rng, said, truths = np.random.default_rng(1), [], []
+    for _ in range(150):
+        shares, payoffs, first, second = planted(rng)
+        holding, slopes = rng.normal() * 2, rng.normal(size=3) * 0.4
+        rise, fall = 0.2 / (1 - shares), 0.2 / shares
+        parts = holding * payoffs, payoffs, slopes, first, second, rise, fall
+        around = [(part + width * rng.random((2, 3)) * [[-1], [1]])[..., None] for part in parts]
+        stretch, chances = Stretch(*(Range(*ends) for ends in around)), Range.of(THIRDS[:, None])
+        line = np.array([[1], [holding], [0]])
+        assert not uniqueness._is_impossible(stretch, chances)
+        said.append(uniqueness._falls(Boxes(line, line, None, None), stretch, chances)[0])
+        # The budgets and the bond's equation, in wealth and the bond, as the holding rises by 1.
+        pull = first * rise + second * fall
+        matrix = np.block([[np.diag(1 - holding * slopes), -np.ones((3, 1))], [pull, 0]])
+        moves = np.linalg.solve(matrix, np.append(payoffs, 0))[:3]
+        truths.append(((second - first) * slopes - pull * payoffs) @ moves < 0)
+    said, truths = np.array(said), np.array(truths)
+    assert truths[said].all() and said.sum() > 30 and (~truths).sum() > 20
+
+
+def test_every_meeting_of_a_line_with_the_curves_stays_in_a_box_with_true_bounds():
+    rng = np.random.default_rng(2)
+    successors = [(0.5, 0.1, 1, 0.1, 1), (0.4, 0, 1.02, -0.1, 0.8)]
+    plane, odds = Plane([outcomes(*s) for s in successors]), rng.uniform(-6, 6, (2, 60))
+    true = np.array([functions(x, *s) for x, s in zip(odds, successors, strict=True)])
+    wealth, payoff, one, two, move, *slopes = np.moveaxis(true, -1, 0)
+    values = wealth, payoff, slopes[0] / move, one, two
+    values += (slopes[1] / one / move, -slopes[2] / two / move)
+    cells, reached = np.searchsorted(EDGES, odds) - 1, np.zeros(60, int)
+    holding = np.diff(wealth, axis=0)[0] / np.diff(payoff, axis=0)[0]
+    for boxes, (a, b) in zip(plane.roots, ((1, holding), (1 / holding, 1)), strict=True):
+        c = a * (wealth[0] - plane.origin[0].low) - b * (payoff[0] - plane.origin[1].low)
+        lines = np.array(np.broadcast_arrays(a, b, c))[..., None]
+        with np.errstate(all="ignore"):
+            for _ in range(12):
+                boxes = plane.narrowed(plane.halves(boxes, plane.stretch(boxes)))
+        inside = ((boxes.low[:, None] <= lines) & (lines <= boxes.high[:, None])).all(axis=0)
+        for side, sign in ((boxes.first, 1), (boxes.last, -1)):
+            inside &= (sign * (cells[..., None] - side[:, None]) >= 0).all(axis=0)
+        line, box = np.nonzero(inside)
+        assert len(line) > 5 and np.median(boxes.last - boxes.first) < 60
+        for found, value in zip(plane.stretch(boxes.take(box)), values, strict=True):
+            assert ((found.low <= value[:, line]) & (value[:, line] <= found.high)).all()
+        reached += inside.any(axis=1)
+    assert (reached == 1).all()
