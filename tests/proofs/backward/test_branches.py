@@ -93,7 +93,7 @@ def cubes(error=0.0, slope_error=0.0):
 
 
 @pytest.mark.parametrize(
-    "errors", [(1e-4, 0, 0, 0), (0, 1e-3, 0, 0), (0, 0, 1e-4, 0), (0, 0, 0, 1e-2), (0, 0, 0, 0)]
+    "errors", [(1e-5, 0, 0, 0), (0, 1e-3, 0, 0), (0, 0, 1e-5, 0), (0, 0, 0, 1e-2), (0, 0, 0, 0)]
 )
 def test_a_step_answers_for_errors_in_tomorrow_and_in_the_guess(errors):
     model = chain(*CUBIC)
