@@ -124,6 +124,26 @@ def test_a_step_answers_for_errors_in_tomorrow_and_in_the_guess(errors):
     assert not step.enclose(system, cubes(*errors[:2]), *sides, useless).proved.any()
 
 
+@pytest.mark.parametrize(
+    ("pace", "top", "proved"), [(1, 2, True), (0.2, 2, False), (1, 0.9, False)]
+)
+def test_a_step_claims_nothing_beyond_the_box_and_the_range_that_it_checked(pace, top, proved):
+    model, sides = chain("x(+1) = x", "v = v(+1)", "v = x"), (np.zeros(1), np.ones(1))
+    nodes, known = nodes_in(*sides)[..., None], np.array([-2.0, top])
+    ahead = nodes_in(known[:1], known[1:])
+    inverse = np.broadcast_to(pace * np.linalg.inv([[0, 1], [1, -1]]), (*nodes.shape[:2], 2, 2))
+    centre = step.Centre(
+        fit(nodes + [2e-6, 1e-6]), fit(0 * nodes + [1, 1]), fit(inverse), np.ones((1, 2, 1))
+    )
+    curves = Curves(known, fit(np.stack([ahead, np.ones_like(ahead)], axis=-1)))
+    assert step.enclose(SquareSystem(model, model, 0), [curves], *sides, centre).proved[0] == proved
+
+
+def test_a_branch_ends_where_its_cells_are_not_joined(monkeypatch):
+    monkeypatch.setattr(step, "are_one", lambda system, ahead, states, *_: states != 1)
+    assert root_of(chain("x(+1) = x/4", "v = v(+1)", "v = x")).edges[[0, -1]].tolist() == [-2, 1]
+
+
 def test_cells_are_joined_only_on_one_solution():
     model = chain(*CUBIC)
     # At x = 0 the solutions are v = x(+1) = -1, 0 and 1.

@@ -25,6 +25,20 @@ def functions(odds, share, wealth, payoff, slope, bend=0.0, scale=1.0):
     return np.stack([*values, *slopes], axis=-1)
 
 
+def in_wealth(true):
+    """As a `Stretch` has them."""
+    wealth, payoff, one, two, move, *slopes = np.moveaxis(true, -1, 0)
+    return (
+        wealth,
+        payoff,
+        slopes[0] / move,
+        one,
+        two,
+        slopes[1] / one / move,
+        -slopes[2] / two / move,
+    )
+
+
 def outcomes(*successor):
     models = fit(functions(nodes_in(EDGES[:-1], EDGES[1:]), *successor))
     return Outcomes(Curves(EDGES, widened(models, 1e-10 * (1 + np.abs(models[..., 0])))))
@@ -72,26 +86,61 @@ def test_wealth_that_does_not_rise_is_not_proved():
     assert not is_proved([(0.5, 0, 1, 0, 0, -1), (0.5, 0, 1.3, 0)])
 
 
+def test_a_node_whose_holdings_are_never_modest_is_left_open():
+    assert not is_proved([(0.5, 0, 1, 0), (0.5, 0.5, 1.01, 0)])
+    assert is_proved([(0.5, 0, 1, 0), (0.5, 0.5, 1.5, 0)])
+
+
+def solutions(rng, count):
+    """By successor and solution."""
+    return np.transpose([planted(rng) for _ in range(count)], (1, 2, 0))
+
+
 @pytest.mark.parametrize("width", [1e-12, 1e-3])
 def test_no_solution_is_ruled_out_and_psi_falls_where_that_is_said(width):
-    rng, said, truths = np.random.default_rng(1), [], []
-    for _ in range(150):
-        shares, payoffs, first, second = planted(rng)
-        holding, slopes = rng.normal() * 2, rng.normal(size=3) * 0.4
-        rise, fall = 0.2 / (1 - shares), 0.2 / shares
-        parts = holding * payoffs, payoffs, slopes, first, second, rise, fall
-        around = [(part + width * rng.random((2, 3)) * [[-1], [1]])[..., None] for part in parts]
-        stretch, chances = Stretch(*(Range(*ends) for ends in around)), Range.of(THIRDS[:, None])
-        line = np.array([[1], [holding], [0]])
-        assert not uniqueness._is_impossible(stretch, chances)
-        said.append(uniqueness._falls(Boxes(line, line, None, None), stretch, chances)[0])
-        # The budgets and the bond's equation, in wealth and the bond, as the holding rises by 1.
-        pull = first * rise + second * fall
-        matrix = np.block([[np.diag(1 - holding * slopes), -np.ones((3, 1))], [pull, 0]])
-        moves = np.linalg.solve(matrix, np.append(payoffs, 0))[:3]
-        truths.append(((second - first) * slopes - pull * payoffs) @ moves < 0)
-    said, truths = np.array(said), np.array(truths)
-    assert truths[said].all() and said.sum() > 30 and (~truths).sum() > 20
+    rng, count = np.random.default_rng(1), 4000
+    shares, payoffs, first, second = np.tile(solutions(rng, count // 20), 20)
+    holding, slopes = rng.normal(size=count) * 2, rng.normal(size=(3, count)) * 0.4
+    rise, fall = 0.2 / (1 - shares), 0.2 / shares
+    parts = holding * payoffs, payoffs, slopes, first, second, rise, fall
+    stretch = Stretch(*(Range(x - width * rng.random(x.shape), x + width) for x in parts))
+    # Lower bounds on these two may be far from the truth.
+    known = rng.choice([1, 1, 1, 1e-3], (3, count))
+    stretch = stretch._replace(rise1=Range.of(rise * known), fall2=Range.of(fall * known))
+    line, chances = np.array([np.ones(count), holding, np.zeros(count)]), Range.of(THIRDS[:, None])
+    with np.errstate(all="ignore"):
+        assert not uniqueness._is_impossible(stretch, chances).any()
+        said = uniqueness._falls(Boxes(line, line, None, None), stretch, chances)
+    # The budgets and the bond's equation, in wealth and the bond, as the holding rises by 1.
+    pull, matrix = first * rise + second * fall, np.zeros((count, 4, 4))
+    matrix[:, range(3), range(3)] = (1 - holding * slopes).T
+    matrix[:, :3, 3], matrix[:, 3, :3] = -1, pull.T
+    moves = np.linalg.solve(matrix, np.pad(payoffs, ((0, 1), (0, 0))).T[..., None])[:, :3, 0].T
+    falls = (((second - first) * slopes - pull * payoffs) * moves).sum(axis=0) < 0
+    assert falls[said].all() and said.mean() > 0.1 and falls.mean() < 0.9
+
+
+def test_unbounded_weights_are_narrowed_to_what_the_payoffs_allow():
+    _, payoffs, first, second = solutions(np.random.default_rng(3), 50)
+    loose = Range(0.99 * second, second + [[np.inf], [np.inf], [1e-3]])
+    with np.errstate(all="ignore"):
+        _, found = uniqueness._balanced(
+            Range.of(first), loose, Range(payoffs - 1e-9, payoffs + 1e-9)
+        )
+    assert ((found.low <= second) & (second <= found.high)).all()
+    assert np.median(found.low[:2] / second[:2]) > 0.3
+
+
+def test_outcomes_hold_between_any_cells_and_are_unbounded_at_the_ends():
+    successor, rng = (0.5, 0.1, 1, 0.1, 1), np.random.default_rng(4)
+    first, last = np.sort(rng.integers(0, len(EDGES) - 1, (2, 200)), axis=0)
+    first[0], last[1] = 0, len(EDGES) - 2
+    found = outcomes(*successor).between(first, last)
+    assert np.isinf([found.marginal2.high[0], found.marginal1.high[1]]).all()
+    for part in (0, 0.4, 1):
+        odds = (1 - part) * EDGES[first] + part * EDGES[last + 1]
+        for bounds, value in zip(found, in_wealth(functions(odds, *successor)), strict=True):
+            assert ((bounds.low <= value) & (value <= bounds.high)).all()
 
 
 def test_every_meeting_of_a_line_with_the_curves_stays_in_a_box_with_true_bounds():
@@ -99,9 +148,7 @@ def test_every_meeting_of_a_line_with_the_curves_stays_in_a_box_with_true_bounds
     successors = [(0.5, 0.1, 1, 0.1, 1), (0.4, 0, 1.02, -0.1, 0.8)]
     plane, odds = Plane([outcomes(*s) for s in successors]), rng.uniform(-6, 6, (2, 60))
     true = np.array([functions(x, *s) for x, s in zip(odds, successors, strict=True)])
-    wealth, payoff, one, two, move, *slopes = np.moveaxis(true, -1, 0)
-    values = wealth, payoff, slopes[0] / move, one, two
-    values += (slopes[1] / one / move, -slopes[2] / two / move)
+    wealth, payoff, *_ = values = in_wealth(true)
     cells, reached = np.searchsorted(EDGES, odds) - 1, np.zeros(60, int)
     holding = np.diff(wealth, axis=0)[0] / np.diff(payoff, axis=0)[0]
     for boxes, (a, b) in zip(plane.roots, ((1, holding), (1 / holding, 1)), strict=True):
