@@ -38,6 +38,7 @@ def test_nothing_is_claimed_of_a_branch_that_misses_some_shares():
     assert root.branch.covers(-2, 2) and root.verdict == "undecided" and not root.alone
 
 
+@pytest.mark.long
 def test_a_node_is_alone_only_if_its_successors_are(monkeypatch):
     answers = iter([False, True, True, False])  # the first fails on both grids
     monkeypatch.setattr(_fold_proof, "has_one_solution_at_most", lambda *_: next(answers))
