@@ -3,6 +3,7 @@
 import copy
 import itertools
 import math
+import operator
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -153,14 +154,18 @@ class Team:
         shares = self.on_each(lambda: self.on_threads(work, tasks[self.rank :: self.size]))
         return [shares[index % self.size][index // self.size] for index in range(len(tasks))]
 
-    def deal(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> dict[int, Outcome]:
+    def deal(
+        self, work: Callable[[Task], Outcome], tasks: Sequence[Task], brief: bool = False
+    ) -> dict[int, Outcome]:
         """Do each task once; a rank gets the outcomes of those it did, by their index.
 
         Nodes take turns, and within a node whichever thread is free takes the next task.
+        Tasks that are `brief` are stopped only between them, which saves a thread to watch them.
         """
+        watched = operator.call if brief else self.watched
         if not (self._world and self._node and _may_use_threads(self._world)):
             take = itertools.count(self.rank, self.size).__next__
-            done = self.watched(lambda: self._drain(work, tasks, take, self._is_stopping))
+            done = watched(lambda: self._drain(work, tasks, take, self._is_stopping))
             self.total()
             return done
         node, ranks = self._node, self._world.node_ranks
@@ -169,7 +174,7 @@ class Team:
             turn, place = divmod(node.next_task(), len(ranks))
             return turn * self.size + ranks[place]
 
-        done = self.watched(lambda: self._drain(work, tasks, take_turn, self._is_stopping))
+        done = watched(lambda: self._drain(work, tasks, take_turn, self._is_stopping))
         try:
             self.total()
         finally:
