@@ -161,7 +161,13 @@ class Cells:
         return self.bits.shape[:-1]
 
     def rows(self, index: tuple[NDArray[np.intp], ...]) -> Rows:
-        return self.bits[index], self.lower[index], self.upper[index], self.slope[index]
+        numbers = np.ravel_multi_index(index, self.shape)
+        if numbers.ndim == 1 and len(numbers) and (np.diff(numbers) == 1).all():
+            # Consecutive rows of bits, which are most of a set's bytes, need no copy.
+            bits = self.bits.reshape(-1, self.bits.shape[-1])[numbers[0] : numbers[-1] + 1]
+        else:
+            bits = self.bits[index]
+        return bits, self.lower[index], self.upper[index], self.slope[index]
 
     def alive(self, index: tuple[int | slice, ...] = ()) -> NDArray[np.bool_]:
         """Unpack the flags of the state cells at an index into (shock, states...)."""

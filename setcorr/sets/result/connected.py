@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Indices = NDArray[np.intp]
+_FULL = 2**64 - 1
 
 
 class Blocks(NamedTuple):
@@ -71,18 +72,28 @@ def spread(start: Indices, stop: Indices) -> tuple[Indices, Indices]:
 
 def _stretches(bits: NDArray[np.uint8], flags: int) -> tuple[Indices, Indices, Indices]:
     """Where each row's bits turn on and off again."""
-    padded = np.zeros((len(bits), bits.shape[1] + 1), np.uint8)
-    padded[:, :-1] = bits
-    padded[:, -2] &= 0xFF >> (-flags % 8)
-    flat = padded.reshape(-1)
-    change = flat ^ (flat + flat)
-    change[1:] ^= flat[:-1] >= 0x80
-    places = np.flatnonzero(change != 0)
-    turns = np.flatnonzero(np.unpackbits(change[places], bitorder="little").view(np.bool_))
-    turns = 8 * places[turns >> 3] + (turns & 7)
-    row = turns[::2] // (8 * padded.shape[1])
-    origin = row * (8 * padded.shape[1])
-    return row, turns[::2] - origin, turns[1::2] - origin
+    turns, length = _turns(np.ascontiguousarray(bits).reshape(-1)), 8 * bits.shape[1]
+    owner, row = spread(turns[::2] // length, (turns[1::2] - 1) // length + 1)
+    begin = np.maximum(turns[::2][owner] - row * length, 0)
+    end = np.minimum(turns[1::2][owner] - row * length, flags)
+    within = begin < end
+    return row[within], begin[within], end[within]
+
+
+def _turns(flat: NDArray[np.uint8]) -> Indices:
+    """The bits that differ from the one before, with 0 at both ends. Most words hold none."""
+    words = (np.pad(flat, (0, -len(flat) % 8)) if len(flat) % 8 else flat).view("<u8")
+    # A word may turn unless it and the one before are both empty, or both full.
+    may_turn = words != 0
+    may_turn[1:] |= may_turn[:-1].copy()
+    places = np.flatnonzero(may_turn)
+    places = places[(words[places] & words[places - 1] != _FULL) | (places == 0)]
+    own, carried = words[places], (words[places - 1] >> 63) * (places > 0)
+    change = (own ^ (own << 1) ^ carried).astype("<u8", copy=False).view(np.uint8)
+    changed = np.flatnonzero(change != 0)
+    turns = np.flatnonzero(np.unpackbits(change[changed], bitorder="little").view(np.bool_))
+    turns = (64 * places[changed >> 3] + 8 * (changed & 7))[turns >> 3] + (turns & 7)
+    return np.append(turns, 64 * len(words)) if len(turns) % 2 else turns
 
 
 def _label(found: Blocks, shape: list[int]) -> Indices:

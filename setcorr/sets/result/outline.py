@@ -16,6 +16,7 @@ from setcorr.store.cells import Axis, CellSource, patch_size, patches
 from setcorr.store.record import Record
 
 _MOST_REGIONS = 8
+_KEPT_PATCHES = 4
 
 
 class _Part(NamedTuple):
@@ -55,8 +56,8 @@ def summarise(
         for patch in () if kept else patches(cells):
             pause()
             found = pieces(patch)
-            # Most sets are one patch, whose pieces need not be found twice.
-            kept.extend([found] * (math.prod(cells.shape) <= patch_size(cells)))
+            # Most sets are a few patches, whose pieces need not be found twice.
+            kept.extend([found] * (math.prod(cells.shape) <= _KEPT_PATCHES * patch_size(cells)))
             yield found
 
     extremes = on_ranks(lambda: extremes_of(cells.variables, (b.ends for b in each_patch())))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
@@ -39,7 +40,8 @@ class Poles:
 
     def in_boxes(self, found: Iterable[Boxes], team: Team | None = None) -> dict[str, Example]:
         """By condition, the first box that reaches a pole. Each rank of a team has some boxes."""
-        if not any(self.divisors.values()):
+        trials = product(filter(self.divisors.get, self.divisors), range(self.model.shock_count))
+        if all(self._reach(name, shock, {}) is False for name, shock in trials):
             return {}
         team, hulls = team or lone_team(), []
         for boxes in found:

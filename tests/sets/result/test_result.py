@@ -39,6 +39,20 @@ def test_pieces_are_scipys_components(shape, density):
     assert list(zip(*(part.tolist() for part in found), strict=True)) == expected
 
 
+@pytest.mark.parametrize("flags", [61, 64, 128, 333])
+def test_long_runs_are_found_across_words_and_end_with_their_rows(flags):
+    rng = np.random.default_rng(flags)
+    turns = rng.random((200, flags)) < np.where(np.arange(flags) % 64 < 2, 0.3, 0.002)
+    alive = np.cumsum(turns, axis=1) % 2 == 1
+    alive[-1] = True
+    spare = rng.random((200, -flags % 8)) < 0.5
+    bits = np.packbits(np.hstack([alive, spare]), axis=1, bitorder="little")
+    row, edge = np.nonzero(np.diff(alive, axis=1, prepend=False, append=False))
+    found = connected_blocks(bits, [flags])
+    for ours, expected in zip(found, (row[::2], edge[::2], edge[1::2]), strict=True):
+        assert ours.reshape(-1).tolist() == expected.tolist()
+
+
 def test_a_tilted_band_follows_its_curve():
     result, k = handmade.curve(), np.linspace(1, 3, 1001)
     assert result.contains({"k": k, "m": 2 / k}, shock=1).all()
