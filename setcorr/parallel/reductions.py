@@ -16,13 +16,14 @@ _OCTAVES, _BINS_IN_OCTAVE = 64, 32
 
 def exact_sum(values: Values, team: Team) -> float:
     """Of values in [0, 2^50), rounded only once."""
-    mantissas, exponents = np.frexp(np.nan_to_num(values.reshape(-1), posinf=0.0))
-    place, bins = np.clip(exponents - _LEAST_EXPONENT, 0, None), 51 - _LEAST_EXPONENT
-    low, high = np.modf(np.ldexp(mantissas, _HALF_BITS))
+    mantissas, exponents = np.frexp(np.where(np.isfinite(values), values, 0.0).reshape(-1))
+    place, bins = np.maximum(exponents - _LEAST_EXPONENT, 0), 51 - _LEAST_EXPONENT
+    high = np.floor(scaled := mantissas * 2.0**_HALF_BITS)
+    low = (scaled - high) * 2.0**_HALF_BITS
     sums = np.zeros((2, bins), np.int64)
     for first in range(0, len(place), _AT_ONCE):
         rows = slice(first, first + _AT_ONCE)
-        for total, half in zip(sums, (high[rows], np.ldexp(low[rows], _HALF_BITS)), strict=True):
+        for total, half in zip(sums, (high[rows], low[rows]), strict=True):
             total += np.bincount(place[rows], half, bins)[:bins].astype(np.int64)
     sums = team.summed(sums)
     used = (np.flatnonzero(sums[0, 1:]) + 1).tolist()
@@ -38,7 +39,7 @@ def largest(values: Values, team: Team) -> float:
 def rough_median(values: Values, team: Team) -> float:
     """To within 2%, of values up to 2^8; 0 below 2^-56, and NaN if there are none."""
     bins, least = _OCTAVES * _BINS_IN_OCTAVE, 8 - _OCTAVES
-    mantissas, exponents = np.frexp(np.clip(np.nan_to_num(values.reshape(-1)), 2.0**least, 255.0))
+    mantissas, exponents = np.frexp(np.minimum(np.fmax(values.reshape(-1), 2.0**least), 255.0))
     within = ((2 * mantissas - 1) * _BINS_IN_OCTAVE).astype(np.int64)
     counts = team.summed(
         np.bincount((exponents - least - 1) * _BINS_IN_OCTAVE + within, None, bins)

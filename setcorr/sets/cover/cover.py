@@ -144,8 +144,10 @@ class Cover:
             lower, upper = self.lower[parent, state], self.upper[parent, state]
             first = np.clip(np.searchsorted(edges, lower, "right") - 1, 0, len(edges) - 2)
             # A point on an edge is looked up in the upper cell, which must then have it too.
-            on_new_edge = np.isin(upper, np.setdiff1d(edges, self.grid.edges[state]))
-            counts = np.maximum(np.searchsorted(edges, upper, "left") + on_new_edge - first, 1)
+            old, beyond = self.grid.edges[state], edges.searchsorted(upper)
+            on_new_edge = edges.take(beyond, mode="clip") == upper
+            on_new_edge &= old.take(old.searchsorted(upper), mode="clip") != upper
+            counts = np.maximum(beyond + on_new_edge - first, 1)
             chosen = np.repeat(np.arange(len(parent)), counts)
             place = (first - np.cumsum(counts) + counts)[chosen] + np.arange(len(chosen))
             parent, index = parent[chosen], index[chosen] * (len(edges) - 1) + place

@@ -55,12 +55,12 @@ class Grid:
             for axis, stride in zip(self.states, self.strides, strict=True)
         ]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         pairs = zip(self.states, self.strides, strict=True)
         return tuple(-(-axis.cells // stride) for axis, stride in pairs)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """Working cells per shock."""
         return math.prod(self.shape)
