@@ -97,6 +97,35 @@ NOTABLE_FALL, SLOW_FALL = 1e-3, 1e-6
 # This share of faces that still fall is not worth a pass over all, after so many sweeps.
 STRAGGLERS, WAIT_FOR_STRAGGLERS = 0.005, 40
 
+# Shaving an upright set
+
+# A slice's depth, as a share of its range: on a new grid; over the expected fall; and the least.
+FIRST_DEPTH, NEXT_DEPTH, LEAST_DEPTH = 0.25, 1.0, 5e-4
+# A pass whose slices were this many times deeper than its gain may have missed more.
+DEPTH_PER_FALL = 4.0
+# The fields of a `Blade` from its growth on. While all faces fall alike, two slices will do. The
+# last ones to fall need a search, and so does a trial, which has no second pass.
+ROUGH_SLICES, CLOSE_SLICES, TRIAL_SLICES = (0.5, 1, 2, 1.0), (2.0, 2, 6, 1.0), (1.0, 2, 6, 0.25)
+# Until near the end, states and unshaved unknowns are narrowed in one of so many passes.
+THOROUGH_EVERY = 8
+# The gain still to come at which passes end: if the cells explain the widths, and if they do not.
+ROUGHLY, CLOSELY = 0.3, 0.01
+# Gains that do not fade count as fading by this ratio, and a grid ends after so many passes.
+SLOWEST_RATIO, MOST_PASSES = 0.99, 2000
+# So few tiles cost less than the rest of a sweep: they get a search, or their grid is passed over.
+FEW_SHAVED = 128
+# The passes of one sweep, between two chances to save; and of one that needs no thread to watch it.
+SHAVING_WORK, BRIEF_WORK = 1e5, 2e4
+# A slice's test by the nodes and look-ups of its tape, and the usual slices of a tile.
+NODE_COST, LOOK_UP_COST, TESTS_PER_SHAVE = 0.005, 0.05, 5
+# No upright tile is thinner than the set's move across its cell. So many times that is near enough:
+# on a coarse grid, and on the last.
+COARSE_MOVES, FINAL_MOVES = 2.5, 1.6
+# Dear linear programs take over if one sweep of them would gain this.
+PROGRAMS_PAY = 0.002
+# The state cells on which those two are tried.
+CELLS_SAMPLED, PROGRAMS_SAMPLED = 64, 48
+
 # Searches for holes
 
 # By level, the most splits of one tile. It is covered whole, so it needs more than a face.

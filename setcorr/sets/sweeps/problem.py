@@ -1,12 +1,14 @@
 """A model made ready for the kernels: a tape per shock, and the sets of its functions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from setcorr.kernels.polytope.lookup import TileTable
+from setcorr.kernels.upright.recipes import write_recipe
+from setcorr.kernels.upright.steps import Recipe
 from setcorr.model.compile.shadow_values import lifted
 from setcorr.model.compile.tape import Floats, Integers, Tape
 from setcorr.model.compile.tape_writer import PLACEHOLDER, write_tape
@@ -28,6 +30,7 @@ class Problem:
     solved: Mapping[str, Cover]
     tilted: bool
     quick_tapes: tuple[Tape, ...]  # without the successors' own conditions
+    _recipes: dict[int, Recipe] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -66,7 +69,15 @@ class Problem:
             has_pairs=self.has_pairs,
             has_quick_form=self.has_quick_form,
             test_cost=self.test_cost,
+            shaves=not self.tilted,
         )
+
+    def recipe(self, shock: int, variables: int) -> Recipe:
+        """For shaving an upright cover, which has so many set variables."""
+        if shock not in self._recipes:
+            tape, states = self.quick_tapes[shock], len(self.model.states)
+            self._recipes[shock] = write_recipe(tape, states, variables)
+        return self._recipes[shock]
 
     @property
     def has_quick_form(self) -> bool:
@@ -123,6 +134,12 @@ class Problem:
         tape = max(self.tapes, key=lambda tape: tape.columns)
         simplex, forms = tuning.TABLEAU_COST * tape.columns**2, tuning.FORM_COST * len(tape.form)
         return tuning.LEAST_TEST_COST + simplex + forms
+
+    @cached_property
+    def slice_cost(self) -> float:
+        """The same for the test of a slice by propagation."""
+        tape = max(self.quick_tapes, key=lambda tape: len(tape.code))
+        return tuning.NODE_COST * len(tape.code) + tuning.LOOK_UP_COST * len(tape.sites)
 
 
 def _added(stated: Model, model: Model) -> dict[str, tuple[float, float]]:

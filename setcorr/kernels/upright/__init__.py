@@ -1,0 +1,1 @@
+"""Operator B on upright boxes by interval propagation alone, with no linear program."""
