@@ -24,6 +24,7 @@ from setcorr.sets.cover.shares import balanced, own_share
 from setcorr.sets.schedule.facts import Progress, Standing
 from setcorr.sets.schedule.plan import SweepPlan
 from setcorr.sets.schedule.schedule import Schedule
+from setcorr.sets.schedule.shaving import Shave
 from setcorr.sets.schedule.steps import (
     AddDirections,
     CloseIn,
@@ -37,6 +38,7 @@ from setcorr.sets.sweeps.guided import closed_in
 from setcorr.sets.sweeps.operator_b import apply_b, reshaped
 from setcorr.sets.sweeps.problem import Problem
 from setcorr.sets.sweeps.progress import progress_of
+from setcorr.sets.sweeps.upright import shave_cover
 from setcorr.sets.sweeps.widest import widest_tiles
 from setcorr.store.record import Sweep
 
@@ -80,6 +82,8 @@ class Run:
         sweep = schedule.sweep(self.plan, self.standing)
         if isinstance(sweep, CloseIn):
             return self._close_in(schedule, sweep)
+        if isinstance(sweep, Shave):
+            return self._shave(schedule, sweep)
         progress = self._sweep(sweep)
         self._follow(schedule.after_sweep(self.plan, sweep, self.standing, progress))
         if self.done:  # what follows is the same work for every tile
@@ -156,6 +160,12 @@ class Run:
         self.cover, self.wake = closed_in(self.problem, self.cover, step.is_close, budget), None
         self._record(0, 0)
         self._follow(schedule.after_closing(self.plan, before, self.standing, 1e6 * budget.spent))
+
+    def _shave(self, schedule: Schedule, step: Shave) -> None:
+        self.cover, made = shave_cover(self.problem, self.cover, self._shocks, step, self.team)
+        self.wake = None
+        self._record(made.tests, made.pace.passes - step.pace.passes - 1)
+        self._follow(schedule.after_shaving(self.plan, step, self.standing, made))
 
     def _record(self, tests: int, cheap_sweeps: int) -> None:
         now = self.standing

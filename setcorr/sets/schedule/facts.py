@@ -15,6 +15,7 @@ class Traits(NamedTuple):
     has_quick_form: bool  # whether leaving out the successors' own conditions saves unknowns
     test_cost: float  # roughly the microseconds of one box test
     guided: bool = False  # whether the set may be closed in on a policy
+    shaves: bool = False  # whether each grid is shaved before any linear program
 
 
 class Standing(NamedTuple):

@@ -1,7 +1,7 @@
 """What a run remembers between two sweeps."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from setcorr.kernels.search.hole_search import ANY_UNKNOWN
 from setcorr.sets import tuning
@@ -28,6 +28,8 @@ class SweepPlan:
     probing: bool = False
     tried_arbitrage: bool = False
     volume_before_directions: float | None = None  # None until more directions have been tried
+    shaving: Literal["roughly", "closely", "done"] = "roughly"  # how an upright set is next shaved
+    pace: tuple[Any, ...] = ()  # the fields of a `shaving.Pace`
     # These outlast a stage and a grid.
     spent: float = 0.0  # the work of the whole run
     closing_due: float = tuning.CLOSING_WORK  # the `spent` at which to close in

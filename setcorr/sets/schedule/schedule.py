@@ -13,6 +13,7 @@ from setcorr.sets.result.widths import NARROW
 from setcorr.sets.schedule.facts import Progress, Standing, Traits
 from setcorr.sets.schedule.ledger import Ledger
 from setcorr.sets.schedule.plan import SweepPlan
+from setcorr.sets.schedule.shaving import Shave, Shaved, after_shaving, shave
 from setcorr.sets.schedule.steps import (
     AddArbitrageFaces,
     AddDirections,
@@ -175,9 +176,11 @@ class Schedule:
 
     def sweep(
         self, plan: SweepPlan, now: Standing
-    ) -> LowerFaces | FindHoles | NarrowWidest | CloseIn:
+    ) -> LowerFaces | FindHoles | NarrowWidest | CloseIn | Shave:
         """The sweep that the plan calls for."""
         traits = self.traits
+        if traits.shaves and plan.shaving != "done":
+            return shave(traits, plan, now)
         if plan.step == "closing":
             return CloseIn(
                 max(tuning.CLOSING_ALLOWED, plan.spent), now.typical_width <= tuning.WIDE
@@ -224,6 +227,26 @@ class Schedule:
         decision = strategy(Ledger(self.traits, plan, now, made, last_gain))
         assert decision is not None
         return decision
+
+    def after_shaving(self, plan: SweepPlan, step: Shave, now: Standing, made: Shaved) -> Decision:
+        """More of it, linear programs, or the end of the stage."""
+        plan, is_finished = after_shaving(plan, step, made)
+        if now.tiles == 0:
+            return Decision(replace(plan, step="done"))
+        if not is_finished:
+            # Linear programs pay by their share of the run, which shaving has made far shorter.
+            saved = (
+                tuning.PLAIN_TESTS
+                * now.faces
+                * now.tiles
+                * self.traits.test_cost
+                / self.traits.stages
+            )
+            return Decision(replace(plan, spent=plan.spent + saved * (plan.shaving == "done")))
+        plan, change = self.after_stage(plan, now)
+        if isinstance(change, Refine) and step.trial == "cells" and self.traits.endless:
+            change = replace(change, beyond=tuning.FEW_SHAVED)
+        return Decision(plan, change)
 
     def after_closing(
         self, plan: SweepPlan, before: Standing, now: Standing, work: float

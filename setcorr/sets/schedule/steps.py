@@ -61,6 +61,7 @@ class Refine:
     """The next grid."""
 
     keep_slanted: bool
+    beyond: int = 0  # a coarse grid of no more state cells than this is passed over
 
 
 Change = AddArbitrageFaces | AddDirections | Refine

@@ -58,6 +58,9 @@ def reshaped(
             return cover.with_directions(directions)
         case AddDirections(most):
             return with_more_directions(problem, cover, shocks, most, team)
-        case Refine(keep_slanted):
+        case Refine(keep_slanted, beyond):
             cover = cover if keep_slanted else cover.with_faces(2 * cover.variables)
-            return on_grid(cover, cover.grid.finer(), team)
+            grid = cover.grid.finer()
+            while grid.size <= beyond and not grid.is_final:
+                grid = grid.finer()
+            return on_grid(cover, grid, team)

@@ -30,7 +30,7 @@ class Problem:
     solved: Mapping[str, Cover]
     tilted: bool
     quick_tapes: tuple[Tape, ...]  # without the successors' own conditions
-    _recipes: dict[int, Recipe] = field(default_factory=dict, repr=False, compare=False)
+    recipes: dict[int, Recipe] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -74,10 +74,10 @@ class Problem:
 
     def recipe(self, shock: int, variables: int) -> Recipe:
         """For shaving an upright cover, which has so many set variables."""
-        if shock not in self._recipes:
+        if shock not in self.recipes:
             tape, states = self.quick_tapes[shock], len(self.model.states)
-            self._recipes[shock] = write_recipe(tape, states, variables)
-        return self._recipes[shock]
+            self.recipes[shock] = write_recipe(tape, states, variables)
+        return self.recipes[shock]
 
     @property
     def has_quick_form(self) -> bool:
