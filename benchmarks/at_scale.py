@@ -102,7 +102,9 @@ def upright(options: Options) -> list[Row]:
     return [
         Row("time", found.seconds, "s"),
         Row("sweeps on the final grid", len(final)),
-        Row("median time of one", median(final) if final else "none was completed", "s"),
+        Row("median time of one", median(final), "s", at_most=0.5)
+        if final
+        else Row("median time of one", "none was completed"),
         Row("peak memory", found.megabytes, "MB"),
         *_set_rows(found),
     ]

@@ -107,6 +107,8 @@ def _solve(task: Task, folder: Path) -> Outcome:
         threads=task.threads,
         verdicts=task.verdicts,
     )
+    if task.upright:
+        setcorr.solve(setcorr.load_model("brock_mirman"), upright=True, verdicts=False)
     team, received = Team(task.threads), [0]
     before, marks = _peak_megabytes(), [time.monotonic()]
 
