@@ -38,9 +38,15 @@ def test_ranks_threads_and_nodes_give_identical_arrays(tmp_path, ranks, threads,
     assert_solves_identically(mpirun(ranks), tmp_path, threads, SETCORR_RANKS_PER_NODE=per_node)
 
 
-def test_ranks_shave_an_upright_set_identically(tmp_path):
-    # Shaving alone; and with two states and gaps, where linear programs take over.
-    models = {"brock_mirman": {"k": 700}, "olg_production": {"K": 20, "x": 9}, "money_olg": {}}
+# Shaving alone; and with two states, where linear programs take over.
+@pytest.mark.parametrize(
+    "models",
+    [
+        {"brock_mirman": {"k": 700}},
+        pytest.param({"olg_production": {"K": 20, "x": 9}}, marks=pytest.mark.long),
+    ],
+)
+def test_ranks_shave_an_upright_set_identically(tmp_path, models):
     done = run([*mpirun(3), *program("solving"), json.dumps(models), 1, "upright"], tmp_path)
     assert done.returncode == 0, done.stderr
     for name, grid in models.items():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.interval.operations import SPARE_ROWS, fill, narrow, one_row
+from setcorr.kernels.interval.operations import SPARE_ROWS, fill, one_row
 from setcorr.kernels.interval.outward import INF, greater, lesser
 from setcorr.kernels.jit.decorators import allocating, inline, kernel, lanewise, routine, scalar
 from setcorr.kernels.jit.intrinsics import BLOCK
@@ -22,12 +22,13 @@ from setcorr.kernels.upright.steps import (
     THOROUGH,
     Recipe,
     narrow_by,
+    tighten,
 )
 from setcorr.kernels.upright.successors import Lanes, Search, narrow_to_tiles, new_search
 from setcorr.model.compile.tape import SUCCESSOR, Floats, Integers
 
 WHOLE_GAIN = 2**24  # gains are whole numbers, whose sum does not depend on its order
-_TILES = 64  # at once; each has a slice at both ends of a column
+_TILES = 128  # at once; each has a slice at both ends of a column
 # Of a search: its end of the column, negated if it is the lower; from there, the depth of the next
 # slice and that of the last one to survive; and how many more may survive.
 _END, _DEPTH, _ROOM, _LIVES = range(4)
@@ -126,7 +127,7 @@ def _take_slices(bench: _Bench, part: int, column: int, count: int) -> None:
         end = bench.searches[search, _END]
         inner = end - bench.searches[search, _DEPTH]
         lower, upper = (-end, -inner) if search & 1 else (inner, end)
-        narrow(slices.lo, slices.hi, column, lane, lower, upper)
+        tighten(slices.lo, slices.hi, column, lane, lower, upper)
         slices.empty[lane] = 0
 
 

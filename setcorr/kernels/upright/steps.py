@@ -9,16 +9,15 @@ from setcorr.kernels.interval.operations import (
     even_root,
     maximum_operand,
     minimum_operand,
-    narrow,
     odd_power,
     one_row,
     power,
     reciprocal_exponent,
 )
-from setcorr.kernels.interval.outward import above, below
+from setcorr.kernels.interval.outward import above, above_sum, below, below_sum, greater, lesser
 from setcorr.kernels.interval.tape_ranges import exponent_of, forward
-from setcorr.kernels.jit.decorators import lanewise
-from setcorr.model.compile.tape import ODD_POWER, Floats, Integers
+from setcorr.kernels.jit.decorators import inline, lanewise
+from setcorr.model.compile.tape import ADD, ODD_POWER, SUBTRACT, Floats, Integers
 
 # The kinds of step beside a tape's own operations.
 DIVIDE, MIN_OPERAND, MAX_OPERAND, EITHER_SIGN, COMPLEMENT = range(ODD_POWER + 1, ODD_POWER + 6)
@@ -45,12 +44,28 @@ class Recipe(NamedTuple):
     kept: int
 
 
+@inline
+def tighten(lo: Floats, hi: Floats, to: int, lane: int, lower: float, upper: float) -> None:
+    """As `operations.narrow`. Adding 0 keeps the stores from being masked, which is slow on AMD."""
+    lo[to, lane] = greater(lower, lo[to, lane]) + 0.0
+    hi[to, lane] = lesser(upper, hi[to, lane]) + 0.0
+
+
+@lanewise
+def _sum(lo: Floats, hi: Floats, to: int, a: int, b: int, negated: bool, lanes: int) -> None:
+    """a + b, or a - b: negating b swaps its ends, and is exact."""
+    least, most, sign = (hi, lo, -1.0) if negated else (lo, hi, 1.0)
+    for lane in range(lanes):
+        lower, upper = lo[a, lane] + sign * least[b, lane], hi[a, lane] + sign * most[b, lane]
+        tighten(lo, hi, to, lane, below_sum(lower), above_sum(upper))
+
+
 @lanewise
 def _product(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> None:
     """[a0 b0, a1 b1], since it rises in both. 0 times inf is NaN, which narrows nothing."""
     for lane in range(lanes):
         lower, upper = lo[a, lane] * lo[b, lane], hi[a, lane] * hi[b, lane]
-        narrow(lo, hi, to, lane, below(lower), above(upper))
+        tighten(lo, hi, to, lane, below(lower), above(upper))
 
 
 @lanewise
@@ -58,13 +73,15 @@ def _quotient(lo: Floats, hi: Floats, to: int, a: int, b: int, lanes: int) -> No
     """x b = a gives x b1 >= a0 and x b0 <= a1, for x >= 0. Where b0 is 0 the end is inf or NaN."""
     for lane in range(lanes):
         lower, upper = lo[a, lane] / hi[b, lane], hi[a, lane] / abs(lo[b, lane])
-        narrow(lo, hi, to, lane, below(lower), above(upper))
+        tighten(lo, hi, to, lane, below(lower), above(upper))
 
 
 @lanewise
 def narrow_by(lo: Floats, hi: Floats, kind: int, to: int, a: int, b: int, lanes: int) -> None:
     """One step other than a look-up. Each stands for one that `tape_ranges.propagate` makes."""
-    if kind < DIVIDE:
+    if kind in (ADD, SUBTRACT):
+        _sum(lo, hi, to, a, b, kind == SUBTRACT, lanes)
+    elif kind < DIVIDE:
         forward(lo, hi, kind, to, a, b, lanes)
     elif kind == PRODUCT:
         _product(lo, hi, to, a, b, lanes)

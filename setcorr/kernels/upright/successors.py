@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setcorr.kernels.interval.operations import narrow
 from setcorr.kernels.interval.outward import INF, greater, lesser
 from setcorr.kernels.jit.decorators import allocating, inline, lanewise, routine
 from setcorr.kernels.jit.intrinsics import on_stack
 from setcorr.kernels.polytope.lookup import TileTable
+from setcorr.kernels.upright.steps import tighten
 from setcorr.model.compile.tape import Floats, Integers
 
 
@@ -127,7 +127,7 @@ def _narrow_lanes(
                 state -= 1
         work.empty[lane] = not found
         for at in range(count):
-            narrow(lo, hi, sides[1, at], lane, box[2, at], box[3, at])
+            tighten(lo, hi, sides[1, at], lane, box[2, at], box[3, at])
 
 
 @routine

@@ -12,14 +12,26 @@ from setcorr import Model
 from setcorr.kernels.interval.operations import SPARE_ROWS
 from setcorr.kernels.upright.recipes import write_recipe
 from setcorr.kernels.upright.steps import LOOK_UP, PRODUCT, QUOTIENT, RECIPROCAL, narrow_by
+from setcorr.model.compile.tape import ADD, SUBTRACT
 from setcorr.model.compile.tape_writer import write_tape
 
 
-def narrowed(kind, a, b):
-    lo = np.array([[0.0], [a[0]], [b[0]], [1.0]])
+def narrowed(kind, a, b, least=0.0):
+    lo = np.array([[least], [a[0]], [b[0]], [1.0]])
     hi = np.array([[math.inf], [a[1]], [b[1]], [1.0]])
     interpreted(narrow_by, lo, hi, kind, 0, 1, 2, 1)
     return float(lo[0, 0]), float(hi[0, 0])
+
+
+@pytest.mark.parametrize(("kind", "sign"), [(ADD, 1), (SUBTRACT, -1)])
+def test_sums_round_outward(kind, sign):
+    rng = np.random.default_rng(kind)
+    for _ in range(200):
+        a, b = (np.sort(mixed(rng, 2) * unit(rng)).tolist() for _ in range(2))
+        values = [Fraction(x) + sign * Fraction(y) for x in a for y in b]
+        lower, upper = narrowed(kind, a, b, -math.inf)
+        assert lower <= min(values) and max(values) <= upper
+        assert [lower, upper] == pytest.approx([min(values), max(values)], rel=1e-15)
 
 
 @pytest.mark.parametrize("kind", [PRODUCT, QUOTIENT, RECIPROCAL])
