@@ -36,7 +36,9 @@ class Outcomes:
         wealth, payoff, first, second, *slopes = (cells[:, at] for at in range(8))
         rise, fall = slopes[2] / (slopes[0] * first), -slopes[3] / (slopes[0] * second)
         positive = (first, second, slopes[0], rise, fall)
-        self.is_monotone = all((part.low > 0).all() for part in positive)
+        # A NaN in wealth would misplace a line among the cells.
+        is_known = bool(np.isfinite(curves.models).all())
+        self.is_monotone = is_known and all((part.low > 0).all() for part in positive)
         self.cells = len(curves.models)
         self.wealth, self.payoff = edges[:, 0], edges[:, 1]
         # Wealth rises, so a bound at one edge holds at all on one side of it.

@@ -86,6 +86,16 @@ def test_wealth_that_does_not_rise_is_not_proved():
     assert not is_proved([(0.5, 0, 1, 0, 0, -1), (0.5, 0, 1.3, 0)])
 
 
+@pytest.mark.parametrize("function", [0, 1])
+def test_a_cell_in_which_wealth_or_the_payoff_is_unknown_is_not_proved(function):
+    models = fit(functions(nodes_in(EDGES[:-1], EDGES[1:]), 0.5, 0, 1, 0.1))
+    models[300, function] = np.nan
+    # These curves cross, so every holding is a solution.
+    ahead = [Outcomes(Curves(EDGES, widened(models, 1e-10))), outcomes(0.4, 0, 1, -0.1)]
+    assert not ahead[0].is_monotone
+    assert not uniqueness.has_one_solution_at_most(ahead, Range.of([0.5, 0.5]), 5000)
+
+
 def test_a_node_whose_holdings_are_never_modest_is_left_open():
     assert not is_proved([(0.5, 0, 1, 0), (0.5, 0.5, 1.01, 0)])
     assert is_proved([(0.5, 0, 1, 0), (0.5, 0.5, 1.5, 0)])
