@@ -40,11 +40,29 @@ def test_nothing_is_claimed_of_a_branch_that_misses_some_shares():
 
 @pytest.mark.long
 def test_a_node_is_alone_only_if_its_successors_are(monkeypatch):
-    answers = iter([False, True, True, False])  # the first fails on both grids
+    answers = iter([False, True, True, False, False, False])  # the first fails in every try
     monkeypatch.setattr(_fold_proof, "has_one_solution_at_most", lambda *_: next(answers))
     _, middle, first = _fold_proof.nodes(small(), 8)
     assert [node.alone for node in middle.values()] == [False, True, True]
     assert first[0].verdict == "no fold; others not excluded"
+
+
+def test_unique_is_said_only_of_ranges_that_hold_the_equilibrium_itself(monkeypatch):
+    searched = []
+
+    def only_near_the_bounds(ahead, _):
+        searched.append([outcomes.wealth.middle[[0, -1]] for outcomes in ahead])
+        return len(searched) > len(_fold_proof._PARTS)
+
+    monkeypatch.setattr(_fold_proof, "has_one_solution_at_most", only_near_the_bounds)
+    last, first = _fold_proof.nodes(small(horizon=1), 9)
+    assert first[0].verdict == "no fold; no other in bounds"
+    # A longer economy may come to any state of this branch, even one far beyond the bounds.
+    for (to, *reached), (least, most) in zip(
+        first[0].branch.next_states(), searched[0], strict=True
+    ):
+        wealth = last[to].branch.curves(["wealth_needed"]).guess(np.array(reached))[:, 0]
+        assert least <= wealth[0] and wealth[1] <= most
 
 
 def test_other_markets_are_refused():

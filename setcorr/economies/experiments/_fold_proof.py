@@ -25,12 +25,13 @@ _OUTCOMES = {
 }
 _EQUATIONS = {"equity_group1", "bond_group2", "equity_group2", "wealth_group2", "budget_group2"}
 _CELLS_PER_UNIT, _PARTS, _ROOMY = 4, (16, 64), 10_000
-_SETTLED = "no fold; unique"
 NOTE = (
     "No fold: an equilibrium starts from each share and is smooth in it, and group 2's wealth\n"
-    "rises with the share; proved_width is that of the wealth. Unique: no other equilibrium keeps\n"
-    "its shares from 1e-6 to 1 - 1e-6, whatever its portfolios. states_settled counts the initial\n"
-    "states for which both are proved. This is about our chain, and does not refute the paper."
+    "rises with the share; proved_width is that of the wealth. Unique: whatever its portfolios,\n"
+    "no other equilibrium keeps its shares in ranges that hold 1e-6 to 1 - 1e-6 and all that this\n"
+    "one reaches. No other in bounds: only those from 1e-6 to 1 - 1e-6 are excluded, which this\n"
+    "one may itself leave. states_settled counts the initial states with no fold and either of\n"
+    "these. This is about our chain, and does not refute the paper."
 )
 
 
@@ -43,6 +44,7 @@ class Node(NamedTuple):
         rises: wealth's slope in the share is positive along that branch.
         alone: no other equilibrium keeps its shares within the bounds, whatever its portfolios.
         width: to which wealth is enclosed.
+        unique: nor within wider ranges, which also hold all the shares that this one reaches.
     """
 
     branch: Branch | None = None
@@ -50,14 +52,14 @@ class Node(NamedTuple):
     rises: bool = False
     alone: bool = False
     width: float | None = None
+    unique: bool = False
 
     @property
     def verdict(self) -> str:
+        number = "unique" if self.unique else "no other in bounds" if self.alone else None
         if self.rises:
-            return _SETTLED if self.alone else "no fold; others not excluded"
-        if self.exists:
-            return "unique; slope undecided" if self.alone else "exists; slope undecided"
-        return "undecided"
+            return f"no fold; {number or 'others not excluded'}"
+        return f"{number or 'exists'}; slope undecided" if self.exists else "undecided"
 
 
 def in_log_odds(model: Model, reach: int) -> Model:
@@ -91,32 +93,35 @@ def nodes(model: Model, reach: int) -> Iterator[dict[int, Node]]:
     dates = branches(stated, 2 * reach * _CELLS_PER_UNIT)
     for stage, found in zip(stated.stages, dates, strict=True):
         whole = {z: b.within(-limit, limit) for z, b in found.items() if b.covers(-limit, limit)}
-        alone, today = _alone(whole, later, limit), {z: Node(found.get(z)) for z in stage}
+        # A branch has every state that an earlier one leads to, so all of it must be alone.
+        onward = {z: node.branch for z, node in later.items() if node.unique}
+        unique = _alone({z: found[z] for z in whole}, onward, limit)
+        onward = {z: node.branch for z, node in later.items() if node.alone}
+        alone = unique | _alone({z: whole[z] for z in whole.keys() - unique}, onward, limit)
+        today = {z: Node(found.get(z)) for z in stage}
         for shock, branch in whole.items():
             rises = branch.directions(WEALTH) == {1}
             width = 2 * float(branch.curves([WEALTH]).models[:, 0, -1].max())
-            today[shock] = Node(found[shock], True, rises, shock in alone, width)
+            today[shock] = Node(found[shock], True, rises, shock in alone, width, shock in unique)
         later |= today
         yield today
 
 
-def _alone(today: Mapping[int, Branch], later: Mapping[int, Node], limit: float) -> set[int]:
-    """The shocks whose branch is proved to be the only equilibrium within the bounds.
+def _alone(
+    today: Mapping[int, Branch], later: Mapping[int, Branch | None], limit: float
+) -> set[int]:
+    """The shocks whose branch is proved to be alone, given the later ones that are.
 
-    If the successors' branches are alone, another equilibrium goes on along them. Their outcomes
-    are taken over the bounds and over all that today's branches lead to. So both solve the node
-    with those outcomes, and if it has one solution at most, they agree.
+    Another equilibrium goes on along the successors' branches. Their outcomes are taken over the
+    bounds and over all that today's branches lead to. So both solve the node with those outcomes,
+    and if it has one solution at most, they agree.
     """
     spans: dict[int, tuple[float, float]] = {}
     for branch in today.values():
         for successor, low, high in branch.next_states():
             least, most = spans.get(successor, (-limit, limit))
             spans[successor] = min(least, low), max(most, high)
-    ahead = {
-        shock: onward.within(*span)
-        for shock, span in spans.items()
-        if later[shock].alone and (onward := later[shock].branch)
-    }
+    ahead = {z: onward.within(*span) for z, span in spans.items() if (onward := later.get(z))}
     following = {shock: branch.model.successors(shock) for shock, branch in today.items()}
     # The last date sets the price and wealth to 0.
     alone = {shock for shock, successors in following.items() if not successors}
@@ -144,7 +149,7 @@ def proof_table(horizons: Mapping[float, tuple[int, int]], tell: Callable[[str],
             tell(f"Proving heaton_lucas, T = {horizon}, risk_aversion = {aversion}")
             found = next(dates)
             root = found[roots[horizon]]
-            settled = sum(node.verdict == _SETTLED for node in found.values())
+            settled = sum(node.rises and node.alone for node in found.values())
             states = f"{settled} of {len(found)}"
             rows.append((aversion, horizon, _printed(horizon), root.verdict, root.width, states))
     return Table(
