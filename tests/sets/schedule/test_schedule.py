@@ -289,7 +289,8 @@ def test_searches_for_holes_end_where_they_cost_too_much():
 def test_stages_come_before_grids_and_each_begins_afresh():
     tired = {"step": "holes", "stages": 2, "slow": True, "sweeps": 9, "work": 0.0}
     assert decide(**tired, **COARSE) == (SweepPlan(stage=1, spent=SPENT), None)
-    assert decide(stage=1, **tired, **COARSE) == (SweepPlan(spent=SPENT), Refine(keep_slanted=True))
+    fresh = SweepPlan(spent=SPENT, coarser_width=NARROW.typical_width)
+    assert decide(stage=1, **tired, **COARSE) == (fresh, Refine(keep_slanted=True))
     assert decide(stage=1, **tired).plan.step == "done"
 
 
@@ -323,3 +324,20 @@ def test_arbitrage_is_tried_once_when_the_set_is_narrow(changes, tried, change):
 def test_a_last_grid_that_ends_wide_gives_its_widest_tiles_one_more_turn(changes, does):
     steps = list(course(step="holes", largest_width=0.05, **changes))
     assert [isinstance(step, NarrowWidest) for step in steps] == [False] + [True] * does
+
+
+def test_only_a_sweep_of_all_tiles_leads_to_a_remedy():
+    assert decide(mean_gain=0.5).plan.repeats
+    after_some = decide(is_partial=True).plan
+    assert (after_some.step, after_some.repeats, decide().plan.step) == ("faces", False, "holes")
+
+
+@pytest.mark.parametrize(("coarser", "added"), [(None, True), (0.0015, True), (0.004, False)])
+def test_a_width_that_fell_with_the_square_of_the_cells_needs_no_directions(coarser, added):
+    assert isinstance(decide(exact=1.0, coarser_width=coarser).change, AddDirections) == added
+
+
+@pytest.mark.parametrize(("width", "kept"), [(0.1, True), (0.5, False)])
+def test_dear_directions_go_to_the_next_grid_only_if_they_closed_the_set(width, kept):
+    paid = {"step": "holes", "volume_before_directions": 1.0, "faces": 96, "final_cells": 400}
+    assert decide(**paid, typical_width=width, **COARSE).change == Refine(kept)
