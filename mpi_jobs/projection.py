@@ -1,13 +1,13 @@
 """Project a run to many ranks, from one process's times and from counts of what ranks would share.
 
-Some sweeps of a small grid are timed. Each set that they began with is then cut into finer cells,
-and divided as a run would divide it. Its busiest rank sets the time of a sweep.
+The sweeps of a small grid are timed. Sets that they began with are then cut into finer cells, and
+divided as a run would divide them. Its busiest rank sets the time of a sweep.
 """
 
 import json
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ RANKS, RANKS_PER_NODE = (1, 10, 100, 250, 1000), 50
 # Assumed: bytes a second into a node, and seconds for each doubling of the ranks that meet.
 BANDWIDTH, LATENCY = 1e10, 5e-6
 MEETINGS = 40  # in a sweep, beside one in each cheap sweep
+COUNTS = 3  # times that shares are counted, at even steps through the sweeps
 COUNTED_CELLS = 50_000  # state cells on which shares are counted, so that each rank has many
 
 
@@ -90,10 +91,13 @@ def shares_of(reach: Reach, work: Floats, ranks: int) -> Shares:
     return Shares(np.bincount(owners, work, ranks), own, np.array(copies), dividing * (ranks > 1))
 
 
-def project(sweep: Timed, finer: int, team: Team) -> Floats:
-    """By number of ranks, the seconds of the sweep: of even work, of waiting, and of exchange."""
-    small, states = sweep.cover, max(sweep.cover.states, 1)
-    factor = min(math.ceil((COUNTED_CELLS / small.grid.size) ** (1 / states)), finer)
+def project(sweeps: Sequence[Timed], finer: int, team: Team) -> Floats:
+    """By number of ranks, the sweeps' seconds: of even work, of waiting, and of exchange.
+
+    Shares are counted for the first. The others' sets are smaller, and lean on no more.
+    """
+    sweep, small = sweeps[0], sweeps[0].cover
+    factor = min(math.ceil((COUNTED_CELLS / small.grid.size) ** (1 / max(small.states, 1))), finer)
     cover, parent = small.cut(small.grid.multiplied(factor, 1))
     work, found = (sweep.work / np.bincount(parent))[parent], list[Reach]()
     times = (finer / factor) ** small.states
@@ -101,21 +105,18 @@ def project(sweep: Timed, finer: int, team: Team) -> Floats:
     # A rank packs as many rows as it unpacks, here at the speed of a shuffle of the faces.
     rows, faces = np.random.default_rng(0).permutation(len(cover)), cover.faces.copy()
     copying = seconds_of(lambda: faces.__setitem__(rows, faces.take(rows, axis=0))) / faces.nbytes
-    tile, seconds = cover.bytes / len(cover), sweep.seconds * finer**small.states
-    table = []
+    seconds = sum(own.seconds for own in sweeps) * finer**small.states
+    count, cheap, table = len(sweeps), sum(own.cheap_sweeps for own in sweeps), []
     for ranks in RANKS:
-        shares, is_shared = shares_of(found[0], work, ranks), ranks > 1
-        # Every tile is taken to move once, and every copy to cross the network.
-        moved = (
-            tile * (shares.own + shares.copies)
-            + sweep.cheap_sweeps * faces[0].nbytes * shares.copies
-        )
+        shares = shares_of(found[0], work, ranks)
+        # Every tile is taken to move in every sweep, and every copy to cross the network.
+        moved = count * cover.bytes / len(cover) * (shares.own + shares.copies)
+        moved += cheap * faces[0].nbytes * shares.copies
         exchange = times * moved.max() * (copying + min(ranks, RANKS_PER_NODE) / BANDWIDTH)
-        exchange += (MEETINGS + 2 * sweep.cheap_sweeps) * LATENCY * math.log2(ranks)
-        exchange += reaching * shares.own.max() / len(cover) + shares.dividing
-        table.append(
-            [seconds / ranks, seconds * (shares.work.max() - 1 / ranks), exchange * is_shared]
-        )
+        exchange += (count * MEETINGS + 2 * cheap) * LATENCY * math.log2(ranks)
+        exchange += count * (reaching * shares.own.max() / len(cover) + shares.dividing)
+        waiting = seconds * (shares.work.max() - 1 / ranks)
+        table.append([seconds / ranks, waiting, exchange * (ranks > 1)])
     return np.array(table)
 
 
@@ -125,16 +126,16 @@ def project(sweep: Timed, finer: int, team: Team) -> Floats:
 @click.option(
     "--finer", default=8, show_default=True, help="The larger grid's cells to one, a side."
 )
-@click.option("--sweeps", default=3, show_default=True, help="The most sweeps to time.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-def main(source: str, grid: dict[str, int], finer: int, sweeps: int, as_json: bool) -> None:
+def main(source: str, grid: dict[str, int], finer: int, as_json: bool) -> None:
     model, team = load_model(source), Team(1, alone=True)
     job = Job.begin(model, Settings(Grid.of(model, grid).cells), team)
     Reach.of(job.run.problem, job.run.cover, team)  # loading its kernel is not to be timed
-    timed = [sweep for _, sweep in zip(range(sweeps), timed_sweeps(job), strict=False)]
+    timed = list(timed_sweeps(job))
     if not timed:
         raise click.ClickException("the run ended before its final grid.")
-    table = sum(project(sweep, finer, team) for sweep in timed)
+    step = -(-len(timed) // COUNTS)
+    table = sum(project(timed[at : at + step], finer, team) for at in range(0, len(timed), step))
     rows = [
         {
             "ranks": ranks,

@@ -87,6 +87,7 @@ class Team:
         self.nodes: int = joined.nodes if joined else 1
         self.node_rank: int = joined.node.rank if joined else 0
         self.node_size: int = joined.node.size if joined else 1
+        self._neighbours = self.node_size  # even while they work apart, they take memory together
         self.should_stop: Callable[[], bool] = _never
         self.gauge: Gauge | None = None
         self.halt = np.zeros(1, np.int64)
@@ -251,7 +252,7 @@ class Team:
     def require_room(self, on_node: float, on_rank: float = 0.0) -> None:
         """Raise `Stopped` on every rank if some node has no room for so many more bytes."""
         if self.gauge and on_node + on_rank > _SMALL:  # alike on nodes of any size
-            self.gauge.is_short(on_node + on_rank * self.node_size)
+            self.gauge.is_short(on_node + on_rank * self._neighbours)
             self.total()
 
     def watched_apart(self, work: Callable[[], Outcome]) -> Outcome:
@@ -284,7 +285,8 @@ class Team:
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
         """An array that the ranks of a node share."""
-        self.require_room(math.prod(shape) * np.dtype(dtype).itemsize)
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        self.require_room(*((size, 0) if self._node else (0, size)))
         return self._node.empty(shape, dtype) if self._node else np.empty(shape, dtype)
 
     def kept(self, array: NDArray[Any]) -> NDArray[Any]:

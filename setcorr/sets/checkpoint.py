@@ -27,7 +27,7 @@ from setcorr.store.cells import Cells
 from setcorr.store.plain import plain
 from setcorr.store.record import EngineState, Record
 
-_GAIN = "gain"  # an array of a working set whose next sweep may leave tiles out
+_GAIN = "gain"  # a further array of a working set, by which later sweeps leave tiles out
 # These fields of a model do not bear on its set; its grid is compared as a setting.
 _LABELS = ("name", "description", "grid", "policy", "steady")
 
@@ -44,7 +44,7 @@ def snapshot_of(job: Job, conclusion: Conclusion, hasty: bool = False) -> Snapsh
         "decided": job.is_decided,
     }
     engine = EngineState({name: getattr(run.cover, name) for name in ARRAYS}, state)
-    if run.plan.repeats and run.wake:
+    if run.wake:
         engine.arrays[_GAIN] = run.wake.gain
     model, cells, record = run.problem.stated, job.cells(hasty), job.record(conclusion)
     record = dataclasses.replace(record, seconds=run.team.gather(record.seconds)[0])

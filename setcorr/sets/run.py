@@ -87,10 +87,8 @@ class Run:
         progress = self._sweep(sweep)
         self._follow(schedule.after_sweep(self.plan, sweep, self.standing, progress))
         if self.done:  # what follows is the same work for every tile
-            self.cover, self.wake = (
-                balanced(self.cover, np.ones(len(self.cover)), self.team)[0],
-                None,
-            )
+            self.cover = balanced(self.cover, np.ones(len(self.cover)), self.team)[0]
+            self.wake = None
 
     @property
     def done(self) -> bool:

@@ -17,7 +17,7 @@ from setcorr.sets.cover.grid import Grid
 from setcorr.store.cells import Axis
 
 ARRAYS = ("cell", "lower", "upper", "faces", "directions")
-_INDEX_BYTES = 100  # for each new tile on each rank, while tiles are cut
+_INDEX_BYTES = 100  # for each new tile, while tiles are cut
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class Cover:
         """As `on`, with the tile that each new one is part of."""
         if team:
             growth = max(grid.size / self.grid.size, 1.0)
-            team.require_room(growth * self.bytes, growth * _INDEX_BYTES * len(self))
+            team.require_room(0, growth * (self.bytes + _INDEX_BYTES * len(self)))
         parent, index = np.arange(len(self)), np.zeros(len(self), np.int64)
         places: list[Integers] = []
         for state, edges in enumerate(grid.edges):

@@ -46,6 +46,7 @@ class Division:
         """Halve the ranks and the blocks, across their longest side, until one rank is left."""
         places = np.indices(weights.shape).reshape(weights.ndim, -1)
         owner = np.zeros(weights.size, np.int64)
+        lengths = np.divide(shape, weights.shape)[1:]
         waiting = [(np.arange(weights.size), 0, ranks)]
         while waiting:
             blocks, first, count = waiting.pop()
@@ -53,8 +54,9 @@ class Division:
                 owner[blocks] = first
                 continue
             states = places[1:, blocks]
-            sides = np.ptp(states, axis=1) * np.divide(shape, weights.shape)[1:]
-            blocks = blocks[np.lexsort([blocks, *states[np.argsort(sides, kind="stable")]])]
+            sides = (states.max(axis=1) - states.min(axis=1)) * lengths
+            if len(sides):
+                blocks = blocks[np.argsort(states[sides.argmax()] * weights.size + blocks)]
             own = weights.reshape(-1)[blocks]
             middles = np.cumsum(own) - 0.5 * own
             cut = int(np.searchsorted(middles, own.sum() * (count // 2 / count)))

@@ -30,6 +30,8 @@ def whole_windows(
         own = Windows(own.labels, *(route.carry(getattr(own, name)) for name in _ARRAYS))
         own = own.take(np.argsort(own.cells, kind="stable"))
         own = merged(own, _blocks(own.cells, shape, side))
+    own_bytes = sum(getattr(own, name).nbytes for name in _ARRAYS)
+    team.require_room(0, 3 * team.total(own_bytes)[0])  # as they arrive, joined, and sorted
     parts = team.gather([getattr(own, name) for name in _ARRAYS])
     whole = Windows(own.labels, *map(np.concatenate, zip(*parts, strict=True)))
     return whole.take(np.argsort(whole.cells, kind="stable"))

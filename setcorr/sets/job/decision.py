@@ -36,9 +36,10 @@ def decided(
     """
     try:
         own = _windows(list(pieces()))
+        stored = whole_windows(own, shape, team)
     except Stopped:
         return replace(summary, obstacle=CUT_SHORT), None, None
-    widths, stored = summary.all_widths, whole_windows(own, shape, team)
+    widths = summary.all_widths
     outer = Outer(
         stored,
         (lambda: stored)

@@ -73,6 +73,6 @@ class Surroundings:
         """A cell that was not here passed for empty, so nothing that was found may be used."""
         if self.table.missed[0]:
             raise RuntimeError(
-                "a sweep looked up a cell that its rank had not fetched. This is a fault in "
-                "setcorr: please report it, and meanwhile run one process with threads."
+                "a sweep looked up a cell that it had not fetched. This is a fault in setcorr: "
+                "please report it, with the model."
             )

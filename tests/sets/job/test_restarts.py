@@ -149,3 +149,13 @@ def test_a_dry_run_estimates_and_writes_nothing(tmp_path, capsys):
     assert found["fits"] and found["state_cells"] == 400 and found["seconds"] > 0
     assert found["pieces"] == len(unbroken("growth").engine.arrays["cell"])
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("sweeps", [3, 7, 12])
+def test_a_resumed_run_leaves_out_the_tiles_that_an_unbroken_one_does(tmp_path, sweeps):
+    """The gains of a finished date outlast the sweeps of the next."""
+    model = setcorr.load_model("basak_cuoco", {"T": 2})
+    options = {"grid": {"share2": 32}, "verdicts": False}
+    setcorr.solve(model, **options, output=tmp_path / "out.zarr", max_sweeps=sweeps)
+    resumed = setcorr.solve(model, **options, output=tmp_path / "out.zarr", resume=True)
+    assert_identical(resumed, setcorr.solve(model, **options))
