@@ -122,3 +122,20 @@ def test_a_passive_rule_leaves_a_thin_continuum():
     y, pi = (np.linalg.solve(np.eye(2) - 0.6 * backward, impact) + sunspots).T
     assert result.contains({"y": y, "pi": pi}).all()
     assert result.cells.alive().mean() < 0.1
+
+
+def test_the_width_falls_with_the_square_of_the_cells_around_a_state_at_rest():
+    """A period's move is far shorter than a cell there, so a tile leans mostly on itself."""
+    laws = {"x": "x(+1) = 0.96*x + 0.0173", "y": "y(+1) = 0.96*y + 0.0231"}
+    model = setcorr.Model(
+        states={"x": [0, 1], "y": [0, 1]},
+        variables={"v": [0, 99]},
+        equations=laws | {"value": "v = 1 + x^2 + 0.95*v(+1)"},
+    )
+    coarse, fine = (
+        setcorr.solve(model, {"x": n, "y": n, "v": 1}, verdicts=False) for n in (32, 64)
+    )
+    assert fine.width < coarse.width / 3.5 and fine.width < 1e-3
+    rest, (x, y) = 0.0173 / 0.04, np.random.default_rng(0).uniform(0, 1, (2, 2000))
+    v = (1 + rest**2) / 0.05 + 2 * rest * (x - rest) / 0.088 + (x - rest) ** 2 / 0.12448
+    assert fine.contains({"x": x, "y": y, "v": v}).all()
