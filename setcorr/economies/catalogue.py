@@ -163,7 +163,7 @@ def _build(builder: Builder, given: Fields) -> tuple[Model, Fields]:
         with located(name):
             chosen[name] = _option_value(options[name], given[name])
     model = builder(**chosen)
-    require_known(given, [*model.constants, *options], "parameter")
+    require_known(given, list(dict.fromkeys([*model.constants, *options])), "parameter")
     return model, {name: value for name, value in given.items() if name not in options}
 
 

@@ -243,6 +243,16 @@ class StoredArray:
                 values[(slice(start - first, stop - first), *rest)] = part
         return values
 
+    def at(self, numbers: NDArray[np.intp]) -> NDArray[Any]:
+        """The values with these places in C order, from the chunks that hold them."""
+        index, values = np.unravel_index(numbers, self.shape), np.empty(len(numbers), self.dtype)
+        places, within = zip(*map(np.divmod, index, self.chunks), strict=True)
+        chunks = np.ravel_multi_index(places, self.shape)
+        for number in np.unique(chunks):
+            own, place = chunks == number, map(int, np.unravel_index(number, self.shape))
+            values[own] = self.chunk(tuple(place))[tuple(at[own] for at in within)]
+        return values
+
     def chunk(self, place: tuple[int, ...]) -> NDArray[Any]:
         """The chunk at a place in the grid of chunks, cut to the array's shape."""
         from numcodecs import blosc

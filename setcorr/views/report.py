@@ -140,7 +140,7 @@ def _explorer_data(result: Result) -> tuple[dict[str, Any], str]:
 
 def _packed_verdicts(result: Result) -> str | None:
     """A byte for each state cell."""
-    if result.decision is None or result.decision.codes.size > MOST_BYTES // 4:
+    if result.summary().state_cells > MOST_BYTES // 4 or result.decision is None:
         return None
     return base64.b64encode(result.decision.codes.tobytes()).decode("ascii")
 

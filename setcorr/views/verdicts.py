@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from setcorr.proofs.readings import enclosed
 from setcorr.proofs.sheets import EXISTS, Sheet
-from setcorr.proofs.verdicts import CODES, tally, theorem
+from setcorr.proofs.verdicts import tally, theorem
 from setcorr.sets.result.pieces import Values
 from setcorr.sets.result.result import Result
 from setcorr.store.proofs import VERDICTS
@@ -24,9 +24,9 @@ _OPACITY, _MOST_CELLS = 0.65, 40_000
 
 def say_verdict(ax: Axes, result: Result, section: Section) -> None:
     """Under the title, the commonest verdict of the states in view that says anything."""
-    if result.decision is None:
+    if result.proof is None:
         return
-    counts = tally(result.decision.codes.ravel()[section.numbers(section.shocks)])
+    counts = tally(result._codes_in(section.numbers(section.shocks)))
     lines = theorem(counts, bool(result.states), len(section.shocks), None).splitlines()
     if proved := [line for line in lines if not line.startswith(("undecided", "none"))]:
         words = f"Proved: {proved[0].partition(': ')[2]}" + " shown" * bool(section.fixed)
@@ -38,7 +38,7 @@ def say_verdict(ax: Axes, result: Result, section: Section) -> None:
 def draw_verdicts(ax: Axes, result: Result, section: Section) -> list[Entry]:
     """A place that stands for several state cells shows a verdict only if they share it."""
     numbers, single = section.numbers(section.shocks), section.x is section.y
-    codes = np.vectorize(CODES.get)(result.verdicts().ravel()[numbers])
+    codes = result._codes_in(numbers)
     index, axes = (
         np.unravel_index(numbers, section.cells.shape),
         (section.shock_axis, *result.states),

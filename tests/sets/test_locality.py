@@ -114,3 +114,24 @@ def test_a_query_on_a_large_store_reads_few_chunks_and_loses_nothing(tmp_path, m
     assert 0 < sum(name == "lower" for name, _ in read) < 0.5 * chunks
     (found,) = opened.at({"k": 38.0}, 0, names)
     assert np.array([*found.values()]) == pytest.approx(np.array([*expected.values()]), rel=1e-6)
+
+
+def test_a_query_and_a_slice_leave_most_chunks_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr(sets, "CHUNK_BYTES", 256)
+    model = setcorr.Model(
+        states={"x": [0, 1], "y": [0, 1]},
+        variables={"v": [0, 9]},
+        equations={"x": "x(+1) = x/2 + 0.2", "y": "y(+1) = y/2 + 0.2", "v": "v = x*y + v(+1)/2"},
+    )
+    result = setcorr.solve(model, {"x": 32, "y": 32, "v": 1}, output=tmp_path / "s.zarr")
+    read, chunk = set(), reader.StoredArray.chunk
+    monkeypatch.setattr(
+        reader.StoredArray, "chunk", lambda of, at: read.add((of.name, at)) or chunk(of, at)
+    )
+    opened = setcorr.open(tmp_path / "s.zarr")
+    assert opened.verdict({"x": 0.3, "y": 0.9}) == "unique" and opened.at({"x": 0.3, "y": 0.9})
+    setcorr.plot(opened, x="x", y="v", at={"y": 0.9})
+    for name in ("lower", "verdict"):
+        chunks = sum(file.is_file() for file in (tmp_path / "s.zarr" / name / "c").rglob("*"))
+        assert 0 < sum(own == name for own, _ in read) <= chunks / 2
+    assert (opened.verdicts() == result.verdicts()).all()

@@ -1,5 +1,6 @@
 """An equilibrium set, with its model and the record of the run that made it."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,11 +16,18 @@ from setcorr.errors import ModelError, SetcorrWarning
 from setcorr.parallel.launcher import is_launched
 from setcorr.parallel.team import Team
 from setcorr.proofs.band import Band, stored_band
+from setcorr.proofs.verdicts import CODES, Codes
 from setcorr.sets.result.outline import summarise
 from setcorr.sets.result.pieces import pieces
 from setcorr.sets.result.query import boxes_at, holds
 from setcorr.sets.result.summary import Summary
-from setcorr.sets.result.verdicts import SetVerdicts, read_decision, stored_decision, verdicts_at
+from setcorr.sets.result.verdicts import (
+    SetVerdicts,
+    read_codes,
+    read_proof,
+    stored_decision,
+    verdicts_at,
+)
 from setcorr.store.cells import Axis, Cells, CellSource, patches
 from setcorr.store.layout import Layout, shock_values
 from setcorr.store.once import write_once
@@ -124,7 +132,7 @@ class Result:
     @cached_property
     def decision(self) -> SetVerdicts | None:
         """The proof and the verdict of each state cell, if any equilibrium was proved."""
-        return read_decision(self._stored)
+        return self.proof and SetVerdicts(self.proof, read_codes(self._stored))
 
     @cached_property
     def band(self) -> Band | None:
@@ -134,9 +142,11 @@ class Result:
         """
         return Band.read(self._stored.store)
 
-    @property
+    @cached_property
     def proof(self) -> "Proof | None":
         """The equilibria that are proved to exist, with their own far narrower enclosures."""
+        if "decision" not in vars(self):
+            return read_proof(self._stored)
         return self.decision and self.decision.proof
 
     @property
@@ -317,9 +327,18 @@ class Result:
             >>> set(result.verdicts().ravel().tolist())
             {'unique'}
         """
-        if self.decision is not None:
-            return np.array(VERDICTS)[self.decision.codes]
-        return np.where((self.piece_counts() == 0) & self._is_trusted, "none", "undecided")
+        codes = self._codes_in(np.arange(math.prod(self.source.shape)))
+        return np.array(VERDICTS)[codes.reshape(self.source.shape)]
+
+    def _codes_in(self, numbers: NDArray[np.intp]) -> Codes:
+        """The verdicts of some state cells, for which a store reads only their chunks."""
+        if self.proof is None:
+            counts = [pieces(patch).counts() for patch in patches(self.source, numbers)]
+            is_empty = (np.concatenate(counts) == 0) & self._is_trusted
+            return np.where(is_empty, CODES["none"], CODES["undecided"]).astype(np.uint8)
+        if decision := vars(self).get("decision"):
+            return np.asarray(decision.codes.reshape(-1)[numbers])
+        return read_codes(self._stored, numbers)
 
     def inner(
         self, state: Mapping[str, ArrayLike] | None, name: str, shock: int = 0

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from setcorr.proofs.band import Band
 from setcorr.proofs.proof import Proof, stored_form
@@ -13,7 +13,7 @@ from setcorr.sets.result.query import pieces_at
 from setcorr.store.cells import CellSource
 from setcorr.store.points import state_points
 from setcorr.store.proofs import GROUP, VERDICTS
-from setcorr.store.sets import StoredDecision, StoredSet
+from setcorr.store.sets import VERDICT, StoredDecision, StoredSet
 
 
 class SetVerdicts(NamedTuple):
@@ -44,11 +44,16 @@ def stored_decision(decision: SetVerdicts | None) -> StoredDecision | None:
     return None if decision is None else (stored_form(decision.proof), decision.codes)
 
 
-def read_decision(stored: StoredSet) -> SetVerdicts | None:
-    store = stored.store
-    if not any(name.startswith(f"{GROUP}/") for name in store.array_names):
-        return None
-    codes = store.read("verdict")
-    if codes.shape != stored.shape or codes.max() >= len(VERDICTS):
-        raise store.damaged("the array 'verdict' does not fit the grid")
-    return SetVerdicts(Proof.open(store), codes)
+def read_proof(stored: StoredSet) -> Proof | None:
+    has_proof = any(name.startswith(f"{GROUP}/") for name in stored.store.array_names)
+    return Proof.open(stored.store) if has_proof else None
+
+
+def read_codes(stored: StoredSet, numbers: NDArray[np.intp] | None = None) -> Codes:
+    """Those of all state cells, with their shape, or of some."""
+    array = stored.store.array(VERDICT)
+    if array.shape == stored.shape:
+        codes = array[:] if numbers is None else array.at(numbers)
+        if codes.max(initial=0) < len(VERDICTS):
+            return codes
+    raise stored.store.damaged(f"the array '{VERDICT}' does not fit the grid")
