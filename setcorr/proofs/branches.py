@@ -14,6 +14,7 @@ from setcorr.model.model import Model
 from setcorr.proofs.enclosures import constants
 from setcorr.proofs.equations import SquareSystem
 from setcorr.proofs.guesses import Guess, completed
+from setcorr.proofs.neighbours import Neighbours
 from setcorr.proofs.search import Sketch
 from setcorr.proofs.windows import Windows
 
@@ -48,15 +49,15 @@ class Branch:
     def _nearest(self, points: Floats) -> Integers:
         if not points.shape[1]:
             return np.zeros(len(points), np.int64)
-        tree, unit = self._tree
-        return np.asarray(tree.query(np.nan_to_num(points) / unit)[1])
+        return self._centres.nearest(np.nan_to_num(points) / self._unit)
 
     @cached_property
-    def _tree(self) -> tuple[Any, Floats]:
-        from scipy.spatial import KDTree
+    def _unit(self) -> Floats:
+        return np.asarray((self.windows.right - self.windows.left).max(axis=0) + 1e-300)
 
-        unit = (self.windows.right - self.windows.left).max(axis=0) + 1e-300
-        return KDTree(self.windows.centres / unit), unit
+    @cached_property
+    def _centres(self) -> Neighbours:
+        return Neighbours(self.windows.centres / self._unit)
 
 
 def guess_along(branches: Sequence[Branch]) -> Guess:

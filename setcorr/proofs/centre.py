@@ -253,7 +253,7 @@ def _reach(moves: Floats) -> tuple[Floats, Floats]:
     """The boxes that some functions stay in, and models of their coordinates in those boxes."""
     (lower, upper), centre = ends(moves), moves[..., 0]
     radius = np.nextafter(np.maximum(upper - centre, centre - lower), np.inf)
-    inner = moves / radius[..., None]
+    inner = np.ascontiguousarray(moves / radius[..., None])
     inner[..., 0] = 0.0
     inner[..., -1] = up(inner[..., -1] + EPS * spread(inner), 3)
     return np.stack([lower, upper, centre, radius], axis=-1), inner

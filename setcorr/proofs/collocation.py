@@ -210,7 +210,7 @@ def _newton_steps(centre: Centre, tangents: list[NodeStep], budget: Budget) -> l
         for c, t in zip(charts, tangents, strict=True)
     ]
 
-    entries = sum(matrix.nnz * (led + 1) for own in weights for matrix in own)
+    entries = sum(len(matrix.values) * (led + 1) for own in weights for matrix in own)
     seconds = _ENTRY_COST * entries + _CHART_COST * len(charts)
 
     def responses(led_steps: Floats, first: int | None) -> list[Floats]:

@@ -47,11 +47,11 @@ class Links(NamedTuple):
 
     def closed(self, good: Flags) -> Flags:
         """The largest set of good cells that lead only to each other."""
+        if good.all():
+            return good.copy()
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import breadth_first_order
 
-        if good.all():
-            return good.copy()
         count, bad = len(good), np.flatnonzero(~good)
         sources = np.repeat(np.arange(count), self.counts.sum(axis=1))
         # One more node leads to every bad cell, and each cell to those that reach it.

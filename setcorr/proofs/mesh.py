@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from setcorr.proofs.sparse import SparseRows
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 _EPS = 2.0**-52
@@ -190,10 +192,8 @@ class Spline:
             array = _along_axes(plain, array)
         return _along_axes(self._fits, array).reshape(values.shape)
 
-    def weights(self, points: Floats) -> Any:
-        """About the sparse matrix that takes coefficients to values at the points."""
-        from scipy.sparse import csr_array
-
+    def weights(self, points: Floats) -> SparseRows:
+        """About the matrix that takes coefficients to values at the points."""
         weight, column = np.ones((len(points), 1)), np.zeros((len(points), 1), np.int64)
         for edges, degree, x in zip(self.patches.edges, self.degrees, points.T, strict=True):
             patch = np.searchsorted(edges[1:-1], x, "right")
@@ -203,8 +203,7 @@ class Spline:
             length = (len(edges) - 1) * degree + 1
             column = (column[:, :, None] * length + places[:, None]).reshape(len(points), -1)
         starts = np.arange(len(points) + 1) * weight.shape[1]
-        shape = len(points), math.prod(self.shape)
-        return csr_array((weight.ravel(), column.ravel(), starts), shape=shape)
+        return SparseRows(weight.ravel(), column.ravel(), starts, math.prod(self.shape))
 
     def at(self, points: Floats, anywhere: bool = False) -> tuple[Floats, Floats]:
         """Values at points within the patches, and bounds on their errors. It needs no kernel.
@@ -218,8 +217,8 @@ class Spline:
         for degree in self.degrees:
             own = 8.0 * (np.array([1, *range(2, degree + 1), 1]) + 1) ** 2
             ranks = np.add.outer(ranks, own).ravel()
-        chosen = self.coefficients[matrix.indices.reshape(len(points), -1)]
-        terms = matrix.data.reshape(len(points), -1, 1) * chosen
+        chosen = self.coefficients[matrix.columns.reshape(len(points), -1)]
+        terms = matrix.values.reshape(len(points), -1, 1) * chosen
         errors = 2.0 ** len(self.degrees) * np.einsum("t,ptf->pf", ranks, np.abs(chosen))
         sizes = np.abs(2.001 ** len(self.degrees) * chosen if anywhere else terms)
         errors += (len(ranks) + len(self.degrees)) * sizes.sum(axis=1)
@@ -250,9 +249,7 @@ class Spline:
         return -_least_squares(transform[:, self.free], transform[:, ~self.free])
 
     @cached_property
-    def _fits(self) -> list[Any]:
-        from scipy.sparse import csr_array
-
+    def _fits(self) -> list[SparseRows]:
         fits = []
         for count, degree in zip(self.patches.shape, self.degrees, strict=True):
             first, length = degree * np.arange(count)[:, None, None], count * degree + 1
@@ -261,8 +258,10 @@ class Spline:
             )
             ends = np.arange(0, length, degree)
             inner = np.broadcast_to(_inner_fit(degree), rows.shape)
-            places = np.append(rows, ends), np.append(columns, ends)
-            fits.append(csr_array((np.append(inner, np.ones(count + 1)), places), (length, length)))
+            values, rows = np.append(inner, np.ones(count + 1)), np.append(rows, ends)
+            order = np.argsort(rows, kind="stable")
+            starts = np.searchsorted(rows[order], np.arange(length + 1))
+            fits.append(SparseRows(values[order], np.append(columns, ends)[order], starts, length))
         return fits
 
 

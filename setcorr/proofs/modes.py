@@ -39,10 +39,12 @@ def with_modes(found: Polished) -> tuple[Centre, float]:
 
 def bases_for(matrix: Floats) -> list[tuple[Floats, tuple[int, ...]]]:
     """The axes, and those in which the matrix is plainest, with the first of each turning pair."""
-    from scipy.linalg import schur
+    choices: list[tuple[Floats, tuple[int, ...]]] = [(np.eye(len(matrix)), ())]
+    if len(matrix) > 1:
+        from scipy.linalg import schur
 
-    choices = [(np.eye(len(matrix)), ()), _eigenvectors(matrix), _turned(*schur(matrix))]
-    return [c for c in choices[: 3 if len(matrix) > 1 else 1] if np.linalg.cond(c[0]) < _MOST_SKEW]
+        choices += [_eigenvectors(matrix), _turned(*schur(matrix))]
+    return [c for c in choices if np.linalg.cond(c[0]) < _MOST_SKEW]
 
 
 def _moves(found: Polished) -> list[list[tuple[int, Any]]]:
