@@ -122,6 +122,7 @@ NAMES: dict[str, dict[str, str]] = {
         "Accuracy": "economies.experiments.negishi_olg.Transfers"
     },
     "kernels.boxes": {"open_piece": "kernels.search.bench.open_tile"},
+    "kernels.caching": {"compiling_once": "kernels.jit.dispatchers.compiling_once"},
     "kernels.enclosing": {"Formulas": "kernels.interval.node_ranges.BareTape"},
     "kernels.simplex": {"Program": "kernels.polytope.simplex.LinearProgram"},
     "kernels.stream": {"motion_length": "kernels.polytope.faces.motion_length"},

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from setcorr.errors import InputError, SetcorrError, SetcorrWarning
+from setcorr.kernels.jit.allowance import allow
 from setcorr.parallel import launcher
 from setcorr.parallel.background import in_background
 from setcorr.parallel.gauge import Gauge
@@ -94,6 +95,8 @@ class Team:
         self.received = 0
         cores = everyone.cores if everyone else launcher.own_cores([launcher.allowed_cores()])
         self.threads = int(min(threads or cores, cores))
+        if not alone and not launcher.is_worker():
+            allow(self.threads, self.node_memory / self.node_size, launcher.speaks())
         if threads is not None and threads > cores:
             message = f"{threads} threads were asked for, but this process has cores for {cores}."
             warnings.warn(message, SetcorrWarning, stacklevel=2)

@@ -5,23 +5,26 @@ import gc
 import hashlib
 import os
 import pickle
-import secrets
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 import numba
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
-_PATIENCE = 180.0  # seconds; the largest kernel takes about a fifth of this
+from setcorr.kernels.jit.fingerprint import fingerprint
+from setcorr.kernels.jit.linking import MachineLibrary, Part
+from setcorr.kernels.jit.progress import tell as _tell
+
+_PATIENCE = 180.0  # seconds; the largest kernel takes about a tenth of this
+_CONFIG: Any = numba.config
+BOUNDS_CHECKED = bool(_CONFIG.BOUNDSCHECK)
 
 
 @functools.cache
@@ -54,45 +57,82 @@ def _private_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="setcorr-"))
 
 
-def compiling_once(dispatcher: Any, folder: Path) -> Any:
-    """Cache a kernel in a folder. A process that misses waits for any that is compiling it."""
-    if not hasattr(dispatcher, "_cache"):
-        return dispatcher
-    compile_, entries = dispatcher.compile, _Entries(dispatcher.py_func, folder)
-
-    def compile_and_unlock(signature: Any) -> Any:
-        with global_compiler_lock, entries.held:
-            return compile_(signature)
-
-    dispatcher.compile, dispatcher._cache = compile_and_unlock, entries
-    return dispatcher
+def folder_of(module: str) -> Path:
+    """Named by the module's sources, and by the settings that change its code."""
+    module = module.removeprefix("setcorr.")
+    checked = "-checked" if BOUNDS_CHECKED else ""
+    level = "" if _CONFIG.OPT == 3 else f"-O{int(_CONFIG.OPT)}"
+    return cache_root() / f"{module}-{fingerprint(module)}{checked}{level}"
 
 
-class _Entries:
-    """In place of numba's cache, whose index may pair one processor with another's code when two
-    nodes write at once. Here a file is named by all that its code depends on, and has a checksum.
+class Entry(NamedTuple):
+    callee: Any  # numba's description of the function
+    parts: dict[str, Part]
+    can_raise: bool
+
+    def library(self) -> MachineLibrary:
+        return MachineLibrary.load(cpu_target.target_context.codegen(), self.parts, self.can_raise)
+
+
+class Entries:
+    """A function's files, one for each signature.
+
+    numba's cache has an index, which may pair one processor with another's code when two nodes
+    write at once. Here a file is named by all that its code depends on, and has a checksum.
+
+    Attributes:
+        held: to be closed once the function is found or kept.
+        is_claimed: whether this process holds the lock that makes others wait for its code.
     """
 
-    def __init__(self, function: Any, folder: Path) -> None:
-        self._function, self.cache_path, self.held = function, str(folder), ExitStack()
+    def __init__(self, function: Any, folder: Path | None = None) -> None:
+        self.function, self.folder = function, folder or folder_of(function.__module__)
+        self.held, self.is_claimed = ExitStack(), False
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        key = self._key(signature, context.codegen())
-        if (found := self._read(key)) is None:
-            self.held.enter_context(_locked(self._path(key).with_suffix(".lock")))
-            if (found := self._read(key)) is None:
-                _announce()
+    def find(self, signature: Any, meanwhile: Callable[[], bool] = bool) -> Entry | None:
+        """None if this process is to compile it. `meanwhile` says whether it found other work.
+
+        Locks only save work. Without them, or if the holder is stuck, each compiles for itself.
+        """
+        if found := self.read(signature):
+            return found
+        patience = _PATIENCE
+        with suppress(ImportError, OSError):
+            while not self._lock(signature) and patience > 0:
+                if not meanwhile():
+                    time.sleep(0.05)
+                    patience -= 0.05
+        if not (found := self.read(signature)):
+            _announce()
+            self.held.enter_context(_collecting_seldom())
+        return found
+
+    def claim(self, signature: Any) -> bool:
+        """Whether it is missing and no other process is compiling it; this one then must."""
+        with suppress(ImportError, OSError):
+            if not self.read(signature) and self._lock(signature) and not self.read(signature):
                 self.held.enter_context(_collecting_seldom())
-                return None
-        rtsys.initialize(context)  # all that stored code needs, of what numba loads to compile
-        return CompileResult._rebuild(context, *found)
+                return True
+        return False
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # they are addresses in this process
+    def read(self, signature: Any) -> Entry | None:
+        """None if the entry is missing or damaged, and it is then compiled again."""
+        key = self._key(signature)
+        with suppress(OSError):
+            content = self._path(key).read_bytes()
+            if hashlib.sha256(content[32:]).digest() == content[:32]:
+                own, entry = pickle.loads(content[32:])
+                return entry if own == key else None
+        return None
+
+    def keep(self, signature: Any, callee: Any, library: MachineLibrary) -> None:
+        if library.has_dynamic_globals:  # they are addresses in this process
             return
-        key = self._key(signature, compiled.codegen)
-        content, path = dumps((key, compiled._reduce())), self._path(key)
-        draft = path.with_suffix(f".{secrets.token_hex(8)}")
+        key = self._key(signature)
+        callee.typemap = callee.calltypes = None  # large, and of no more use
+        content = dumps((key, Entry(callee, library.parts, library.can_raise)))
+        path = self._path(key)
+        draft = path.with_suffix(f".{os.urandom(8).hex()}")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(hashlib.sha256(content).digest() + content)
@@ -105,28 +145,28 @@ class _Entries:
                 "each run compiles them again. Set NUMBA_CACHE_DIR to a folder with room."
             )
 
-    def flush(self) -> None:
-        """An entry cannot go stale."""
+    def _lock(self, signature: Any) -> bool:
+        import fcntl
 
-    def _key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        """The folder's name has the sources' fingerprint."""
-        closure = [cell.cell_contents for cell in self._function.__closure__ or ()]
-        code = self._function.__code__.co_code + dumps(closure)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack, suppress(BlockingIOError):
+            path = self._path(self._key(signature)).with_suffix(".lock")
+            fcntl.flock(stack.enter_context(open(path, "ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self.held.push(stack.pop_all())
+            self.held.callback(setattr, self, "is_claimed", False)
+            self.is_claimed = True
+        return self.is_claimed
+
+    def _key(self, signature: Any) -> tuple[Any, ...]:
+        closure = [cell.cell_contents for cell in self.function.__closure__ or ()]
+        code = self.function.__code__.co_code + dumps(closure)
         tools = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
-        return signature, codegen.magic_tuple(), tools, hashlib.sha256(code).hexdigest()
+        processor = cpu_target.target_context.codegen().magic_tuple()
+        return signature, processor, tools, hashlib.sha256(code).hexdigest()
 
     def _path(self, key: tuple[Any, ...]) -> Path:
         mark = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
-        return Path(self.cache_path, f"{self._function.__name__}-{mark}.nbc")
-
-    def _read(self, key: tuple[Any, ...]) -> Any:
-        """None if the entry is missing or damaged, and it is then compiled again."""
-        with suppress(OSError):
-            content = self._path(key).read_bytes()
-            if hashlib.sha256(content[32:]).digest() == content[:32]:
-                own, reduced = pickle.loads(content[32:])
-                return reduced if own == key else None
-        return None
+        return self.folder / f"{self.function.__name__}-{mark}.nbc"
 
 
 @contextmanager
@@ -140,29 +180,5 @@ def _collecting_seldom() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """This only saves work. Without locks, or if the holder is stuck, each compiles for itself."""
-    with ExitStack() as stack:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            path.parent.mkdir(parents=True, exist_ok=True)
-            file, patience = stack.enter_context(open(path, "ab")), time.monotonic() + _PATIENCE
-            while time.monotonic() < patience:
-                with suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.05)
-        yield
-
-
 def _announce() -> None:
     _tell(f"Compiling kernels, once for this installation, into {cache_root()}")
-
-
-@functools.cache
-def _tell(message: str) -> None:
-    # Past any redirection, so that callers who capture messages see the same on every run.
-    with suppress(OSError):
-        print(message, file=sys.stderr if "ipykernel" in sys.modules else sys.__stderr__)

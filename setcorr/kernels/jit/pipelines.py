@@ -1,53 +1,77 @@
-"""numba's compiler, as it is changed for the kernels' helpers."""
+"""numba's compiler, without the passes that kernels have no use for."""
 
+from inspect import iscode
 from typing import Any, cast
 
-from numba.core import ir, types
+from numba.core import ir, typed_passes, types, untyped_passes
 from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.typed_passes import NopythonRewrites
+from numba.core.compiler_machinery import AnalysisPass, PassManager, register_pass
 
-_LIBRARY_INTERNALS = ("_optimize_final_module", "_get_module_for_linking", "_final_module")
+from setcorr.kernels.jit.inference import Inference
+from setcorr.kernels.jit.linking import MachineLibrary
+from setcorr.kernels.jit.lowering import LeanLower
 
 
-class LinkOnly(Compiler):
-    """Leaves a helper's optimisation and machine code to the kernel that links it in.
-
-    numba would do both for each helper with all its callees, which takes minutes at our depth
-    of calls. Without the internals that this needs, it does just that.
-    """
-
-    attributes: tuple[str, ...] = ()
-
+class KernelCompiler(Compiler):
     def compile_extra(self, func: Any) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(func.__name__)
-        library.enable_object_caching()
-
-        def set_aside() -> None:
-            for defined in library._final_module.functions:
-                if not defined.is_declaration and defined.linkage.name == "external":
-                    for attribute in self.attributes:
-                        defined.add_function_attribute(attribute)
-            library._finalized = True
-            library._get_module_for_linking()
-            library._finalized = False
-            for defined in library._final_module.functions:
-                if not defined.is_declaration:
-                    defined.linkage = "available_externally"
-
-        if all(hasattr(library, name) for name in _LIBRARY_INTERNALS):
-            library._optimize_final_module = set_aside
+        if self.state.library is None:
+            self.state.library = MachineLibrary(self.state.targetctx.codegen(), func.__qualname__)
         return super().compile_extra(func)
 
     def define_pipelines(self) -> list[Any]:
-        pipelines = super().define_pipelines()
-        pipelines[0].add_pass_after(_UnsignedIndices, NopythonRewrites)
-        pipelines[0].finalize()
-        return list(pipelines)
+        manager = PassManager("nopython")
+        for step in self._passes():
+            manager.add_pass(step)
+        manager.finalize()
+        return [manager]
+
+    def _passes(self) -> list[Any]:
+        nests = any(map(iscode, self.state.func_id.code.co_consts))
+        omits = any(isinstance(kind, types.NoneType | types.Omitted) for kind in self.state.args)
+        return [
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            *[untyped_passes.IRProcessing, untyped_passes.InlineClosureLikes] * nests,
+            *[untyped_passes.RewriteSemanticConstants, untyped_passes.DeadBranchPrune] * omits,
+            untyped_passes.GenericRewrites,
+            untyped_passes.ReconstructSSA,
+            Inference,
+            typed_passes.PreLowerStripPhis,
+            _InlineOverloads,
+            *[typed_passes.IRLegalization] * self.state.flags.nrt,  # marks where arrays are freed
+            _Lowering,
+            typed_passes.NoPythonBackend,
+        ]
+
+
+class HelperCompiler(KernelCompiler):
+    def _passes(self) -> list[Any]:
+        passes = super()._passes()
+        passes.insert(passes.index(_Lowering), _UnsignedIndices)
+        return passes
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _InlineOverloads(typed_passes.InlineOverloads):
+    """A few of numba's functions have no code but that which this pass copies in."""
+
+    _name = "setcorr_inline_overloads"
+
+    def run_pass(self, state: Any) -> bool:
+        rules = (rule for kind in state.typemap.values() for rule in getattr(kind, "templates", ()))
+        return any(getattr(rule, "_inline_overloads", None) for rule in rules) and bool(
+            super().run_pass(state)
+        )
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "setcorr_lowering"
+    lowering_class = LeanLower
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _UnsignedIndices(FunctionPass):
+class _UnsignedIndices(AnalysisPass):
     """Spares each access the test for an index that counts from the end."""
 
     _name = "setcorr_unsigned_indices"
@@ -69,11 +93,3 @@ def _unsigned(index: Any) -> Any:
     if isinstance(index, types.BaseTuple):
         return types.Tuple([_unsigned(part) for part in cast(Any, index)])
     return types.uintp if isinstance(index, types.Integer) else index
-
-
-class Compact(LinkOnly):
-    attributes = ("optsize",)
-
-
-class Whole(LinkOnly):
-    attributes = ("noinline",)

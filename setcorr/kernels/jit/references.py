@@ -3,7 +3,8 @@
 By value it is hundreds of words a call, which is slow to run and far slower to compile.
 """
 
-from typing import Any, cast
+import hashlib
+from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -20,7 +21,9 @@ class _Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
-        return f"Reference{self.target.instance_class.__name__}", (cast(Any, self)._code,)
+        """The same in every process, since their machine code is linked by name."""
+        mark = hashlib.sha256(self.name.encode()).hexdigest()[:12]
+        return f"Reference{self.target.instance_class.__name__}{mark}", ()
 
     def field(self, name: str) -> Any:
         kind = self.target[self.target.fields.index(name)]
@@ -43,8 +46,9 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
-    address = cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name))
-    if isinstance(reference.field(name), _Reference):
+    place = reference.target.fields.index(name)
+    address = cgutils.gep_inbounds(builder, pointer, 0, place)
+    if isinstance(reference.target[place], types.BaseNamedTuple):
         return address
     value = _load_constant(builder, address)
     return impl_ret_borrowed(context, builder, reference.field(name), value)
@@ -66,8 +70,8 @@ def _load_constant(builder: Any, address: Any) -> Any:
 
 @intrinsic
 def _refer(context: Any, target: Any) -> Any:
-    """Stands for a tuple while its kernel runs. The kernel must use the tuple again afterwards,
-    or pass it to `hold`: numba frees arrays after their last use, and a pointer is no use.
+    """Stands for a tuple while its kernel runs. Unless it is an argument, the kernel must use the
+    tuple again afterwards, or pass it to `hold`: numba frees arrays after their last use.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from setcorr.kernels.jit.decorators import inline, kernel, routine
+from setcorr.kernels.jit.decorators import inline, kernel, routine, separate
+from setcorr.kernels.jit.references import refer
 
 Floats = NDArray[np.float64]
 Indices = NDArray[Any]
@@ -149,6 +150,7 @@ def _weigh_sparse(tables: Tables, table: int, terms: Terms, gradient: bool) -> i
     return count
 
 
+@separate
 @routine
 def weigh(tables: Tables, table: int, terms: Terms, gradient: bool) -> int:
     """Fill `terms` for `terms.point`, and return how many there are."""
@@ -226,6 +228,7 @@ def interpolate(
     Returns:
         (points, functions): g_c(points[i]) for each c in `columns[which[i]]`.
     """
+    tables, terms = refer(tables), refer(terms)
     values = np.empty((len(points), columns.shape[1]))
     for i in range(len(points)):
         for axis in range(points.shape[1]):

@@ -7,7 +7,7 @@ here depends on a model's units.
 import math
 from typing import NamedTuple
 
-from setcorr.kernels.jit.decorators import inline, routine
+from setcorr.kernels.jit.decorators import inline, routine, separate
 from setcorr.kernels.point.interpolants import Floats, Indices, Tables, Terms
 from setcorr.kernels.point.linear_systems import factor, solve
 from setcorr.kernels.point.tape_values import (
@@ -248,6 +248,7 @@ def _damped_step(
     return True
 
 
+@separate
 @routine
 def least_squares(
     code: Code,

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from setcorr.kernels.jit.decorators import kernel, routine
+from setcorr.kernels.jit.decorators import kernel, routine, separate
+from setcorr.kernels.jit.references import refer
 from setcorr.kernels.point.interpolants import Floats, Indices, Tables, Terms, combine, weigh
 from setcorr.kernels.point.linear_systems import solve_transposed
 from setcorr.kernels.point.newton import System, least_squares, newton, worst_residual
@@ -55,6 +56,7 @@ def _start(limits: Floats, size: int, source: Floats, scatter: int, u: Floats) -
             )
 
 
+@separate
 @routine
 def _settle(
     code: Code,
@@ -147,6 +149,8 @@ def solve_points(
     Returns:
         (points,), whether each is solved.
     """
+    code, tables, terms = refer(code), refer(tables), refer(terms)
+    at, system = refer(at), refer(system)
     solved = np.zeros(len(points), np.bool_)
     spare = np.ones((4, unknowns.shape[1]))
     failures = 0
@@ -195,6 +199,8 @@ def fit_points(
     Returns:
         u, (points, unknowns).
     """
+    code, tables, terms = refer(code), refer(tables), refer(terms)
+    at, system = refer(at), refer(system)
     unknowns = np.zeros((len(points), code.limits.shape[1]))
     for i in range(len(points)):
         shock, u = shocks[i], unknowns[i]
@@ -228,6 +234,7 @@ def propagate(
     Returns:
         (points, carried).
     """
+    code, tables, terms, at = refer(code), refer(tables), refer(terms), refer(at)
     change = np.zeros(responses.shape[:2])
     for i in range(len(shocks)):
         shock = shocks[i]
@@ -270,6 +277,7 @@ def read_points(
     Returns:
         (points, nodes).
     """
+    code, tables, terms, at = refer(code), refer(tables), refer(terms), refer(at)
     values = np.empty((len(points), nodes.shape[1]))
     given, gradient = len(tomorrow) > 0, len(jacobians) > 0
     for i in range(len(points)):
@@ -319,6 +327,8 @@ def walk(
     Returns:
         The number of periods solved.
     """
+    code, tables, terms = refer(code), refer(tables), refer(terms)
+    at, system = refer(at), refer(system)
     guesses = len(tables.layout) - 1
     u, spare = np.zeros(columns.shape[1]), np.ones((4, columns.shape[1]))
     norms = np.zeros((len(code.counts), len(system.norm)))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from setcorr.kernels.jit.decorators import inline, routine
+from setcorr.kernels.jit.decorators import inline, routine, separate
 from setcorr.kernels.point.interpolants import Floats, Indices, Tables, Terms, combine, weigh
 from setcorr.kernels.point.operations import operate
 from setcorr.model.compile.tape import POWER
@@ -74,6 +74,7 @@ def _operate(op: int, x: float, y: float) -> tuple[float, float, float]:
     return (x * x, 2 * x, 0.0) if op == POWER and y == 2 else operate(op, x, y)
 
 
+@separate
 @routine
 def run(
     code: Code,
@@ -99,6 +100,7 @@ def run(
             look_up(code.groups[shock, target], code.members[shock], tables, terms, at, gradient)
 
 
+@separate
 @routine
 def differentiate(code: Code, shock: int, at: Values) -> None:
     """The Jacobian of the last run, by one reverse sweep over each side's own ancestors."""

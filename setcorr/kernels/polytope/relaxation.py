@@ -16,7 +16,7 @@ from setcorr.kernels.interval.outward import (
     lesser,
     padded,
 )
-from setcorr.kernels.jit.decorators import allocating, inline, scalar
+from setcorr.kernels.jit.decorators import allocating, inline, scalar, separate
 from setcorr.kernels.polytope.faces import link_length, most, motion_length
 from setcorr.kernels.polytope.lookup import Found, TileTable, covering_face, look_up, regress, weigh
 from setcorr.kernels.polytope.simplex import (
@@ -302,6 +302,7 @@ def _narrow_basics(relaxation: Relaxation, rows: int, box: Floats) -> bool:
     return True
 
 
+@separate
 @scalar
 def relax(
     tape: Tape,

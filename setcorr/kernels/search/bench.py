@@ -7,7 +7,7 @@ import numpy as np
 from setcorr.kernels.interval.affine_forms import Lanes, linearise, new_lanes
 from setcorr.kernels.interval.outward import lesser
 from setcorr.kernels.interval.tape_ranges import propagate, reset
-from setcorr.kernels.jit.decorators import allocating, inline, scalar
+from setcorr.kernels.jit.decorators import allocating, inline, scalar, separate
 from setcorr.kernels.jit.intrinsics import BLOCK
 from setcorr.kernels.polytope.faces import narrow_to_face
 from setcorr.kernels.polytope.lookup import Found, Tiles, TileTable, look_up
@@ -39,11 +39,12 @@ class Bench(NamedTuple):
     is_new: Integers  # by box: whether it has yet to meet the successors' sets
 
 
+@separate
 @allocating
 def new_bench(
     tape: Tape, today: Tiles, table: TileTable, functions: TileTable, boxes: int, halt: Integers
 ) -> Bench:
-    """Scratch space for searches that hold so many boxes at once."""
+    """Scratch space for searches that hold so many boxes at once. Pass the tuples by reference."""
     return Bench(
         tape,
         today,
@@ -102,6 +103,7 @@ def _continues(
     return True
 
 
+@separate
 @scalar
 def first_pass(bench: Bench, batch: Integers) -> int:
     """Narrow a batch by today's conditions, before any look-up. Returns the lanes in use."""
@@ -116,6 +118,7 @@ def first_pass(bench: Bench, batch: Integers) -> int:
     return padded
 
 
+@separate
 @scalar
 def prepare(bench: Bench, batch: Integers) -> None:
     """Narrow and linearise the boxes of a batch, one to a lane. `work.empty` flags the dead."""

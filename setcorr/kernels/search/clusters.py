@@ -13,12 +13,25 @@ _FIRST, _LAST, _CHILD, _IS_GAP = range(4)
 def _sort_along(
     lower: Floats, upper: Floats, members: Integers, axis: int, by_middle: bool
 ) -> None:
-    keys = np.empty(len(members))
-    for at, member in enumerate(members):
-        keys[at] = lower[member, axis] + (upper[member, axis] if by_middle else 0.0)
-    unsorted = members.copy()
-    for at, place in enumerate(np.argsort(keys, kind="mergesort")):
-        members[at] = unsorted[place]
+    """A stable merge sort, written out since numpy's takes two seconds to compile."""
+    count, width = len(members), 1
+    keys, merged = np.empty(len(lower)), np.empty(count, np.int64)
+    for member in members:
+        keys[member] = lower[member, axis] + (upper[member, axis] if by_middle else 0.0)
+    while width < count:
+        for start in range(0, count, 2 * width):
+            middle, end = min(start + width, count), min(start + 2 * width, count)
+            left, right = start, middle
+            for at in range(start, end):
+                if right == end or (
+                    left < middle and not keys[members[right]] < keys[members[left]]
+                ):
+                    merged[at], left = members[left], left + 1
+                else:
+                    merged[at], right = members[right], right + 1
+        for at in range(count):
+            members[at] = merged[at]
+        width *= 2
 
 
 @allocating
@@ -42,7 +55,9 @@ def _widest_gap(lower: Floats, upper: Floats, members: Integers, least: Floats) 
 def cluster(lower: Floats, upper: Floats, cell: Floats, least_gap: Floats) -> Integers:
     """Number each box's group from 0. `cell` and `least_gap` are lengths along each axis."""
     count, axes = lower.shape
-    order, labels = np.arange(count), np.zeros(count, np.int64)
+    order, labels = np.empty(count, np.int64), np.zeros(count, np.int64)
+    for member in range(count):
+        order[member] = member
     tree, cells = np.zeros((2 * count, 4), np.int64), np.ones(2 * count)
     tree[0, _LAST], size, node = count, 1, 0
     while node < size:

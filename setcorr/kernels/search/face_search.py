@@ -384,9 +384,10 @@ def contract(
         The number of boxes tested, and that of searches that more effort would take further.
     """
     tiles, searches = len(outcome.lower), size * len(table.directions)
-    bench = new_bench(tape, today, table, functions, size + 2 * searches * effort.splits, halt)
+    sets = refer(today), refer(table), refer(functions)
+    bench = new_bench(refer(tape), *sets, size + 2 * searches * effort.splits, halt)
     group = _Group(
-        bench,
+        refer(bench),
         new_leaves(searches * (effort.splits + 1), table.cells.shape[1], bench.boxes),
         stream,
         effort,
@@ -405,5 +406,5 @@ def contract(
         if halt[0]:
             break
         _close_group(shared, count, written, row)
-    hold((group, outcome))
+    hold((group, bench))
     return int(group.used[_TESTS]), int(group.used[_EXHAUSTED])

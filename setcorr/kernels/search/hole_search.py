@@ -120,7 +120,7 @@ def _regroup(
             lower[at, variable] = boxes[member, LO, states + variable]
             upper[at, variable] = boxes[member, HI, states + variable]
     labels = cluster(lower, upper, cell, least_gap)
-    hulls = np.empty((labels.max() + 1, 2, boxes.shape[2]))
+    hulls = np.empty((max(labels) + 1, 2, boxes.shape[2]))
     hulls[:, LO], hulls[:, HI] = np.inf, -np.inf
     for at, member in enumerate(members):
         hull = hulls[labels[at]]
@@ -167,7 +167,8 @@ def explore(
         the number of tiles that ran out of splits.
     """
     capacity = (last - first) * (splits + 1)
-    bench = new_bench(tape, today, table, functions, capacity, halt)
+    sets = refer(today), refer(table), refer(functions)
+    bench = new_bench(refer(tape), *sets, capacity, halt)
     cover = _Cover(
         np.zeros(capacity, np.int64),
         np.full(last - first, splits),
@@ -214,5 +215,7 @@ def explore(
                 )
             parents[total] = tile
             total += 1
-    exhausted = int(np.count_nonzero(cover.splits_left == 0))
+    exhausted = 0
+    for left in cover.splits_left:
+        exhausted += left == 0
     return parents[:total].copy(), boxes[:total].copy(), cover.used[_TESTS], exhausted

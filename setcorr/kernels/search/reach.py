@@ -61,7 +61,8 @@ def reach(
         narrows: whether the tiles' boxes are narrowed too, to what that pass leaves of them.
         halt: (1,). Once another thread sets it, this returns soon.
     """
-    bench, lanes = new_bench(tape, today, table, functions, LANES, halt), np.arange(LANES)
+    sets = refer(today), refer(table), refer(functions)
+    bench, lanes = new_bench(refer(tape), *sets, LANES, halt), np.arange(LANES)
     shared = refer(bench)
     for start in range(first, last, LANES):
         if not halt[0]:

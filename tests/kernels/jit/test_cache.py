@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from launching import finish, program, start
+from launching import finish, program, run, start
 
 from setcorr.kernels.jit import cache
 from setcorr.kernels.jit.decorators import kernel
@@ -79,3 +79,19 @@ def test_processors_that_compile_at_once_without_locks_each_find_their_own_code(
         jobs = [start(command, tmp_path, NUMBA_CACHE_DIR=tmp_path, **kind) for kind in kinds]
         assert [finish(job).stdout for job in jobs] == [expected] * 2
     assert sorted(file.suffix for file in tmp_path.glob("*/*")) == [".lock"] * 2 + [".nbc"] * 2
+
+
+def test_processes_that_start_together_leave_one_entry(tmp_path):
+    jobs = [start(program("compiling"), tmp_path, NUMBA_CACHE_DIR=tmp_path) for _ in range(2)]
+    assert sorted(finish(job).stdout for job in jobs) == ["0\n", "1\n"]
+    assert sorted(file.suffix for file in tmp_path.glob("*/*")) == [".lock", ".nbc"]
+
+
+def test_numbas_own_cache_folder_is_left_alone(tmp_path):
+    """Or the user's own functions would be cached among the kernels."""
+    script = (
+        "import numba as n, runpy, sys; runpy.run_path(sys.argv[1]); print([n.config.CACHE_DIR])"
+    )
+    python, compiling = program("compiling")
+    done = run([python, "-c", script, compiling], tmp_path, NUMBA_CACHE_DIR="")
+    assert done.stdout.splitlines()[-1] == "['']", done.stderr

@@ -8,11 +8,13 @@ import pytest
 from numba.core.codegen import CPUCodeLibrary
 from numba.core.registry import cpu_target
 
-from setcorr.kernels.jit import pipelines
 from setcorr.kernels.jit.decorators import lanewise, routine, scalar
 
+INTERNALS = ["_optimize_final_module", "_optimize_functions", "_get_module_for_linking"]
+INTERNALS += ["_final_module", "_shared_module", "_linking_libraries", "_finalized"]
 
-@pytest.mark.parametrize("name", [*pipelines._LIBRARY_INTERNALS, "_finalized"])
+
+@pytest.mark.parametrize("name", INTERNALS)
 def test_a_library_has_the_internals_that_are_used(name):
     assert hasattr(cpu_target.target_context.codegen().create_library("probe"), name)
 
