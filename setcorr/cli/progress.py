@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+import click
+
 from setcorr.cli.output import note
+from setcorr.kernels.jit.progress import shown_by
 from setcorr.store.record import Sweep
 from setcorr.text import percent
 
@@ -14,6 +17,18 @@ if TYPE_CHECKING:
     from setcorr.proofs import search
 
 _SECONDS_BETWEEN_LINES = 30
+
+
+def _hide_compiling(context: click.Context, option: click.Parameter, quiet: bool) -> bool:
+    if quiet:
+        context.find_root().with_resource(shown_by(lambda line: None))
+    return quiet
+
+
+# quiet: bool
+quiet_option = click.option(
+    "--quiet", is_flag=True, callback=_hide_compiling, help="Show no progress."
+)
 
 
 @contextmanager
@@ -44,8 +59,14 @@ def showing_progress(name: str, shown: bool) -> Iterator[Callable[[int, Sweep], 
 
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as display:
-        task = display.add_task("Starting")
-        yield lambda number, sweep: display.update(task, description=describe(number, sweep))
+        task, latest = display.add_task("Starting"), "Starting"
+
+        def show(number: int, sweep: Sweep) -> None:
+            nonlocal latest
+            display.update(task, description=(latest := describe(number, sweep)))
+
+        with shown_by(lambda line: display.update(task, description=line or latest)):
+            yield show
 
 
 def tell_round(progress: "search.Round") -> None:

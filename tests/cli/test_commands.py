@@ -16,6 +16,7 @@ import setcorr
 from setcorr.cli import main, options
 from setcorr.cli.output import print_json
 from setcorr.errors import SetcorrError, SetcorrWarning
+from setcorr.kernels.jit import progress
 from setcorr.store.cells import Axis
 from setcorr.views.export import _headers, export
 
@@ -204,3 +205,33 @@ def test_under_a_launcher_one_rank_saves(tmp_path):
     command = [launcher, "-n", "2", sys.executable, "-c", script]
     subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=120)
     assert [entry.name for entry in tmp_path.iterdir()] == ["s"]
+
+
+def test_solve_names_its_store_after_the_model_and_replaces_none_unasked(run, tmp_path):
+    line = "solve brock_mirman --max-sweeps 1 --no-verdicts --threads 1 --quiet"
+    for flag, name in [("", ""), ("", "-2"), ("--force", ""), ("--resume", "")]:
+        code, _, err = run(f"{line} {flag}")
+        assert code == 0 and f"Saved to brock_mirman{name}.zarr" in err
+    assert len(list(tmp_path.glob("brock_mirman*"))) == 2
+
+
+@pytest.mark.parametrize("flag", ["", "--quiet"])
+def test_quiet_hides_the_progress_of_compiling(run, monkeypatch, flag):
+    hidden = []
+
+    def load(*_):
+        hidden.append(bool(progress._displays))
+        raise SetcorrError("enough")
+
+    monkeypatch.setattr("setcorr.economies.catalogue.load_model", load)
+    run(f"solve growth {flag}")
+    assert hidden == [bool(flag)] and not progress._displays
+
+
+def test_a_query_of_a_proved_set_imports_no_large_library(enclosed, tmp_path):
+    enclosed("growth", verdicts=True).save(tmp_path / "growth.zarr")
+    command = [sys.executable, "-X", "importtime", "-m", "setcorr", "query", "growth.zarr", "k=38"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "unique" in done.stdout and "numpy" in imported
+    assert not imported & {"scipy", "numba", "zarr", "mpmath", "mpi4py"}

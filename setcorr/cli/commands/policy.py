@@ -16,6 +16,7 @@ from setcorr.cli.options import (
     set_option,
 )
 from setcorr.cli.output import note, print_json, say
+from setcorr.cli.progress import quiet_option
 from setcorr.cli.saving import saved
 from setcorr.errors import InputError
 
@@ -63,7 +64,7 @@ def _tell(step: "Step") -> None:
 @click.option("--tolerance", type=float, help="The change in an iteration that counts as none.")
 @click.option("--max-iterations", default=500, show_default=True, help="On each grid.")
 @click.option("--threads", type=int, help="By default all cores, or one for each rank.")
-@click.option("--quiet", is_flag=True, help="Show no progress.")
+@quiet_option
 @force_option
 @json_option
 def command(

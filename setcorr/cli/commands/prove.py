@@ -13,7 +13,7 @@ from setcorr.cli.options import (
     set_option,
 )
 from setcorr.cli.output import note, print_json, say
-from setcorr.cli.progress import tell_round
+from setcorr.cli.progress import quiet_option, tell_round
 from setcorr.cli.saving import saved
 
 
@@ -25,7 +25,7 @@ from setcorr.cli.saving import saved
 @click.option("--width", type=float, help="The relative width to aim at.")
 @click.option("--threads", type=int, help="By default all the cores that a rank has to itself.")
 @click.option("--time-limit", callback=duration, metavar="TIME", help="End within, say, 10m.")
-@click.option("--quiet", is_flag=True, help="Show no progress.")
+@quiet_option
 @force_option
 @json_option
 def command(

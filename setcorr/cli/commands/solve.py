@@ -1,5 +1,6 @@
 """`setcorr solve`."""
 
+import itertools
 import math
 import os
 import time
@@ -20,7 +21,7 @@ from setcorr.cli.options import (
     set_option,
 )
 from setcorr.cli.output import note, print_json, say
-from setcorr.cli.progress import showing_progress, tell_round
+from setcorr.cli.progress import quiet_option, showing_progress, tell_round
 from setcorr.errors import InputError
 from setcorr.imports.files import is_foreign
 from setcorr.parallel.background import in_background
@@ -40,7 +41,8 @@ _SECONDS_TO_LOAD = 2.0
 @click.command("solve")
 @model_argument
 @output_option(
-    "The store to write, such as growth.zarr; for rbc.mod, rbc.zarr by default.", required=False
+    "The store to write. By default MODEL.zarr here, or MODEL-2.zarr if that is taken.",
+    required=False,
 )
 @set_option
 @grid_option
@@ -56,7 +58,7 @@ _SECONDS_TO_LOAD = 2.0
 @click.option("--time-limit", callback=duration, metavar="TIME", help="Stop after, say, 2h.")
 @click.option("--max-sweeps", type=int, help="Stop after this many sweeps.")
 @click.option("--no-verdicts", is_flag=True, help="Only sweep: no policy, and no proof.")
-@click.option("--quiet", is_flag=True, help="Show no progress.")
+@quiet_option
 @force_option
 @json_option
 def command(
@@ -82,10 +84,6 @@ def command(
 
     SIGTERM, SIGUSR1, Ctrl-C and --time-limit save a checkpoint, and exit with code 75.
     """
-    if output is None and not dry_run:
-        if not is_foreign(Path(source)):
-            raise click.UsageError("Missing option '-o' / '--output'.", click.get_current_context())
-        output = Path(f"{Path(source).stem}.zarr")
     began = time.monotonic()
     with catching_signals(not dry_run, _warn_of_open_mpi) as signals:
         from setcorr.economies.catalogue import load_model
@@ -107,6 +105,8 @@ def command(
             if width is not None:
                 note("This is for the grid as given; --width may go on to finer ones.")
             return 0
+        usual = output or Path(f"{Path(source).stem}.zarr")
+        output = usual if output or force or resume else team.on_leader(lambda: _free(usual))
         with showing_progress(model.name, team.leads and not quiet) as progress:
             conduct = Conduct(
                 output=output,
@@ -124,12 +124,18 @@ def command(
             )
             ending = drive(model, Settings(cells, width, upright), conduct, team)
         if team.leads:
-            _report(ending, str(ending.moved_to or output), as_json)
+            _report(ending, ending.moved_to or output, usual, as_json)
             if is_foreign(Path(source)) and not ending.stopped:
                 _compare_with_dynare(ending.result, Path(source).expanduser(), as_json)
         # A launcher may end every rank as soon as one exits with a code other than 0.
         team.gather(None)
     return STOPPED if ending.stopped else 0
+
+
+def _free(usual: Path) -> Path:
+    """A name that the user did not choose must neither stop the run nor replace an earlier one."""
+    numbered = (usual.with_stem(f"{usual.stem}-{number}") for number in itertools.count(2))
+    return next(path for path in itertools.chain([usual], numbered) if not os.path.lexists(path))
 
 
 def _compare_with_dynare(result: "Result", file: Path, as_json: bool) -> None:
@@ -174,13 +180,13 @@ def _unless_stopped(
     return loaded.result()
 
 
-def _report(ending: "Ending", output: str, as_json: bool) -> None:
+def _report(ending: "Ending", output: Path, usual: Path, as_json: bool) -> None:
     summary = ending.result.summary()
     print_json(summary.as_dict()) if as_json else say(str(summary))
     if not ending.stopped:
         note(f"Saved to {output}")
         return
-    flags = f"-o {output} --resume" if ending.moved_to else "--resume"
+    flags = "--resume" if output == usual else f"-o {output} --resume"
     note(f"Checkpoint saved to {output}. To go on, run the same command with {flags}.")
     if ending.sweeps == 0:
         note("No sweep was completed in this run: give the next one more time, or more ranks.")

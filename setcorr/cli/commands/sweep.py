@@ -19,6 +19,7 @@ from setcorr.cli.options import (
     set_option,
 )
 from setcorr.cli.output import note, print_json, say
+from setcorr.cli.progress import quiet_option
 from setcorr.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def _tell(point: "SweptPoint") -> None:
 @click.option("--time-limit", callback=duration, metavar="TIME", help="For each point, say 5m.")
 @click.option("--threads", type=int, help="By default all the cores that a rank has to itself.")
 @click.option("--resume", is_flag=True, help="Keep the points that the folder has.")
-@click.option("--quiet", is_flag=True, help="Show no progress.")
+@quiet_option
 @force_option
 @json_option
 @figure_options
