@@ -4,7 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from benchmarks import assembly, at_scale, beside_peers, profiling, proofs, ranks, textbook
+from benchmarks import (
+    assembly,
+    at_scale,
+    beside_peers,
+    profiling,
+    proofs,
+    ranks,
+    starting,
+    textbook,
+)
 from benchmarks.processes import Options
 from benchmarks.tables import Row
 
@@ -28,6 +37,7 @@ JOBS = {
     **_job(beside_peers.dolo, 3),
     **_job(beside_peers.growth, 3),
     **_job(beside_peers.small, 3),
+    **_job(starting.starting, 5),
     **{
         name: Job(
             f"two_country_{name} from its declared bounds, on two threads",

@@ -1,11 +1,12 @@
 """The options of a run, clocks, and the peers' environments."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,11 +39,11 @@ def median_seconds(work: Callable[[], object], repeats: int, warm_up: bool = Tru
     return statistics.median(seconds)
 
 
-def run(command: Sequence[object]) -> str:
-    """The standard output of a command that must succeed."""
-    words = [str(word) for word in command]
+def run(command: Sequence[object], settings: Mapping[str, str] | None = None) -> str:
+    """The standard output of a command that must succeed, with these variables set."""
+    words, variables = [str(word) for word in command], {**os.environ, **(settings or {})}
     try:
-        done = subprocess.run(words, capture_output=True, text=True, cwd=HERE.parent)
+        done = subprocess.run(words, capture_output=True, text=True, cwd=HERE.parent, env=variables)
     except OSError as error:
         raise JobError(f"{words[0]} cannot be started: {error.strerror}.") from error
     if done.returncode:
