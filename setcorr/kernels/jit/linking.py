@@ -36,6 +36,9 @@ class HelperLibrary(JITCodeLibrary):
             function.attributes.add(self.attribute)
         self._shared_module = llvm.parse_assembly(cgutils.normalize_ir_text(str(ir_module)))
         self._shared_module.verify()
+        if self.attribute == "noinline":  # some loops over lanes vectorise only if tidied first
+            passes, builder = self.codegen._function_pass_manager()
+            passes.run(self._shared_module.get_function(function.name), builder)
         self._finalized = True
 
 
