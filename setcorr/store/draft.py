@@ -1,12 +1,13 @@
 """Write any kind of store: create a draft beside the output, write its chunks, commit it."""
 
+import operator
 import os
 import platform
 import secrets
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 
 import setcorr
 from setcorr.errors import SetcorrError
-from setcorr.store import swap
+from setcorr.store import encoding, swap
 from setcorr.store.files import CHECKSUM_BYTES, FORMAT_VERSION, MARK
 from setcorr.store.lock import claim
 from setcorr.store.plain import plain
@@ -83,6 +84,7 @@ class Draft:
     force: bool
     arrays: dict[str, tuple[tuple[int, ...], tuple[int, ...]]] = field(default_factory=dict)
     stamp: str = field(default_factory=lambda: secrets.token_hex(8))
+    dtypes: dict[str, np.dtype[Any]] = field(default_factory=dict)
 
     @classmethod
     def create(
@@ -108,9 +110,8 @@ class Draft:
 
     def group(self, name: str, attributes: Mapping[str, Any]) -> None:
         """Make a subgroup, whose arrays are then named `name/array`."""
-        with self._writing() as zarr:
-            group = zarr.open_group(self.folder, path=name, mode="a", zarr_format=3)
-            group.attrs.put({**attributes, "stamp": self.stamp})
+        with self._writing():
+            encoding.write_group(self.folder / name, {**attributes, "stamp": self.stamp})
 
     def declare(
         self,
@@ -121,31 +122,33 @@ class Draft:
         chunks: tuple[int, ...],
         attributes: Mapping[str, Any] | None = None,
     ) -> None:
-        with self._writing() as zarr:
-            shuffle = "bitshuffle" if np.dtype(dtype).itemsize == 1 else "shuffle"
-            blosc = zarr.codecs.BloscCodec(cname="zstd", clevel=3, shuffle=shuffle)
-            zarr.create_array(
-                self.folder,
-                name=name,
-                shape=shape,
-                dtype=dtype,
-                chunks=chunks,
-                filters=(),
-                serializer=zarr.codecs.BytesCodec(endian="little"),
-                compressors=(blosc, zarr.codecs.Crc32cCodec()),
-                # To other readers, a lost chunk then says "not ruled out" and "unknown".
-                fill_value={"b": True, "f": np.nan}.get(np.dtype(dtype).kind),
-                dimension_names=tuple(dimensions),
-                attributes=plain({**(attributes or {}), "stamp": self.stamp}),
-                zarr_format=3,
-            )
-        self.arrays[name] = (shape, chunks)
+        about = plain({**(attributes or {}), "stamp": self.stamp})
+        with self._writing():
+            encoding.declare_array(self.folder / name, dimensions, shape, dtype, chunks, about)
+        self.arrays[name], self.dtypes[name] = (shape, chunks), np.dtype(dtype)
 
     def write(self, name: str, region: tuple[slice, ...], values: NDArray[Any]) -> None:
         """Write a region that is made of whole chunks."""
-        if values.size:
-            with self._writing() as zarr, zarr.config.set({"array.write_empty_chunks": True}):
-                zarr.open_array(self.folder, path=name, mode="r+", zarr_format=3)[region] = values
+        shape, chunks = self.arrays[name]
+        spans = [
+            range(size)[part]
+            for size, part in zip(shape, chain(region, repeat(slice(None))), strict=False)
+        ]
+        lengths = tuple(map(len, spans))
+        if any(
+            s.start % c or (s.stop % c and s.stop < n)
+            for s, c, n in zip(spans, chunks, shape, strict=True)
+            if s
+        ):
+            raise ValueError(f"{region} is not made of whole chunks of {name}")
+        values = np.broadcast_to(np.asarray(values, self.dtypes[name]), lengths)
+        first = [span.start // step for span, step in zip(spans, chunks, strict=True)]
+        with self._writing():
+            for place, part in chunk_regions(lengths, chunks):
+                place = tuple(map(operator.add, first, place))
+                encoding.write_chunk(
+                    self.folder, name, place, chunks, np.asarray(values[part], values.dtype)
+                )
 
     def put(self, name: str, array: Array) -> None:
         """Declare and write a whole array."""
@@ -164,8 +167,8 @@ class Draft:
         checksums = {key: self._checksum(key).hex() for key in keys}
         listing = {"arrays": list(self.arrays), "checksums": checksums}
         self.group("", plain({**header(kind), **attributes, **listing}))
-        with self._writing() as zarr:
-            zarr.consolidate_metadata(self.folder, zarr_format=3)
+        with self._writing():
+            encoding.consolidate(self.folder)
             swap.place(self.folder, self.target, self.force)
 
     def _checksum(self, key: str) -> bytes:
@@ -180,15 +183,9 @@ class Draft:
             ) from None
 
     @contextmanager
-    def _writing(self) -> Iterator[Any]:
-        import zarr
-        import zarr.codecs
-
+    def _writing(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings():
-                # Text coordinates and consolidated metadata are extensions that xarray wants.
-                warnings.filterwarnings("ignore", message=r"(?s).*(Zarr V3|format 3) specif")
-                yield zarr
+            yield
         except OSError as error:
             raise SetcorrError(
                 f"cannot write {self.target}: {error.strerror or error}. An earlier store there is "
