@@ -1,1 +1,1 @@
-"""Results on disk; the only user of zarr."""
+"""Results on disk; the only writer and reader of Zarr's format."""

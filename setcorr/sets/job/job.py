@@ -60,9 +60,7 @@ class Job:
     band: Band | None = None
     is_decided: bool = False
     _solved: list[Boxes] | None = None  # the final set in all the unknowns, if they were examined
-    _cells: tuple[tuple[int, Grid], OwnCells] | None = (
-        None  # with the sweep and grid that they show
-    )
+    _cells: tuple[tuple[int, Grid], OwnCells] | None = None  # with their sweep and grid
 
     @property
     def verdict(self) -> Conclusion | None:
