@@ -149,7 +149,12 @@ def test_contingent_names():
             "euler": "c(+1) = c",
         },
     )
-    path = simulate(solve(model, wealth=20, c=4), 50, start={"wealth": 0})
+    result = solve(model, wealth=160, c=4)
+    path, ((low, high),) = (
+        simulate(result, 50, start={"wealth": 0}),
+        result.at({"wealth": 0})[0].values(),
+    )
+    assert high - low < 1e-5  # a path is no more accurate than its set
     np.testing.assert_allclose(path["c"], 0.995, atol=1e-5)
     np.testing.assert_allclose(path["a"][:-1], path["wealth"][1:], atol=1e-12)
 
