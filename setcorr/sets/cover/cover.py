@@ -124,6 +124,12 @@ class Cover:
         taken: Any = {name: take_rows(getattr(self, name), tiles, team) for name in ARRAYS[:-1]}
         return replace(self, **taken)
 
+    def shared(self, team: Team) -> "Cover":
+        """A whole cover, in one copy for each node of a team of any size."""
+        arrays = {name: getattr(self, name) for name in ARRAYS[:-1]}
+        copies: Any = {n: team.copy(own) for n, own in arrays.items() if not team.is_shared(own)}
+        return replace(self, **copies) if copies else self
+
     def copied(self, team: Team) -> "Cover":
         """With boxes and faces that may be written."""
         lower, upper, faces = map(team.copy, self.tiles)

@@ -73,14 +73,14 @@ class Relations:
             block.searches.append(np.column_stack([first + tile, face, at]))
             block.used += int(stream.used[0])
 
-    def runs(self, cover: Cover, threads: int, rows: Integers) -> list[_Run]:
-        """`rows` has the cover's row for each tile that was swept."""
+    def runs(self, cover: Cover, threads: int, rows: Integers | None = None) -> list[_Run]:
+        """`rows` has the cover's row for each tile that was swept, if those differ."""
         total, runs = self.numbers, []
         length = max(total // (threads * tuning.RUNS_PER_THREAD), tuning.STREAM_WORTH_A_THREAD)
         for block in (block for block in self._blocks if block.searches):
             parts = max(round(block.used / length), 1) if threads > 1 else 1
             for searches in np.array_split(np.concatenate(block.searches), parts):
-                searches[:, 0] = rows[searches[:, 0]]
+                searches[:, 0] = searches[:, 0] if rows is None else rows[searches[:, 0]]
                 targets = searches[:, 0] * len(cover.directions) + searches[:, 1]
                 lowered = np.empty((len(searches), cover.states + 1))
                 runs.append(_Run(block.data, searches, targets, lowered))
@@ -109,7 +109,7 @@ def reuse_relations(
     """
     if patience.sweeps == 0:
         return 0
-    runs = relations.runs(cover, team.threads, np.arange(len(cover)) if rows is None else rows)
+    runs = relations.runs(cover, team.threads, rows)
     (searches,) = team.total(sum(len(run.searches) for run in runs))
     each = team.on_threads if relations.is_worth_threads else lambda work, runs: [*map(work, runs)]
 
