@@ -29,6 +29,8 @@ PLAIN_TESTS = 4
 WIDEST_SHARE = 0.1
 # About the least work of closing in, and the most that a first try may take.
 CLOSING_WORK, CLOSING_ALLOWED = 5e5, 4e7
+# Sweeps that gain this much go on first: closing in is far cheaper from the set that they leave.
+QUICK_GAIN = 0.2
 # Above this typical width a set is still on its way in from the bounds.
 WIDE = 0.2
 # Above this, splits for the complementarities give more than the successors' own conditions.

@@ -33,8 +33,9 @@ def first_of(*steps: Step) -> Step:
 
 
 def close_in_when_due(run: Ledger) -> Decision | None:
-    """Once the sweeps have cost what closing in is likely to."""
-    return _close_in(run) if run.plan.spent >= run.plan.closing_due else None
+    """Once the sweeps have cost what closing in is likely to, unless they are winning quickly."""
+    is_winning = not run.is_wide and run.made.mean_gain > tuning.QUICK_GAIN and run.pays
+    return _close_in(run) if run.plan.spent >= run.plan.closing_due and not is_winning else None
 
 
 def close_in_before_more(run: Ledger) -> Decision | None:
