@@ -152,7 +152,7 @@ def test_a_sweep_is_repeated_if_its_gain_pays_for_its_work(changes, repeats):
 @pytest.mark.parametrize(
     ("changes", "closes"),
     [
-        ({"spent": tuning.CLOSING_WORK, "mean_gain": 0.5}, True),
+        ({"spent": tuning.CLOSING_WORK, "mean_gain": 0.15}, True),
         ({"mean_gain": 0.5}, False),
         ({"spent": 1e9, "guided": False}, False),
         ({"spent": 1e9, "tiles": 200}, False),  # two branches
@@ -341,3 +341,8 @@ def test_a_width_that_fell_with_the_square_of_the_cells_needs_no_directions(coar
 def test_dear_directions_go_to_the_next_grid_only_if_they_closed_the_set(width, kept):
     paid = {"step": "holes", "volume_before_directions": 1.0, "faces": 96, "final_cells": 400}
     assert decide(**paid, typical_width=width, **COARSE).change == Refine(kept)
+
+
+@pytest.mark.parametrize(("gain", "step"), [(0.1, "closing"), (0.4, "faces")])
+def test_closing_in_waits_for_sweeps_that_gain_quickly(gain, step):
+    assert decide(mean_gain=gain, closing_due=0.0, **GUIDED).plan.step == step
