@@ -132,7 +132,7 @@ class Result:
     @cached_property
     def decision(self) -> SetVerdicts | None:
         """The proof and the verdict of each state cell, if any equilibrium was proved."""
-        return self.proof and SetVerdicts(self.proof, read_codes(self._stored))
+        return SetVerdicts(self.proof, read_codes(self._stored)) if self.proof else None
 
     @cached_property
     def band(self) -> Band | None:
