@@ -77,6 +77,7 @@ def test_a_terminal_has_a_live_line_and_a_log_a_few(monkeypatch, is_terminal):
     stream, looks, enough = io.StringIO(), itertools.count(1), threading.Event()
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "__stderr__", stream)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)  # the notebook's test imports it
     for name, value in {"_SECONDS_BETWEEN_LOOKS": 0.001, "_spent": 60.0, "_logged": 0.0}.items():
         monkeypatch.setattr(progress, name, value)
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 60)
