@@ -2,6 +2,7 @@
 
 import os
 import socket
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,6 +10,9 @@ from pathlib import Path
 
 from setcorr.errors import InputError, SetcorrError, SetcorrWarning
 from setcorr.store import swap
+
+# A launcher may return before the system has cleared away the ranks that it killed.
+DYING_SECONDS = 3.0
 
 
 @contextmanager
@@ -35,11 +39,15 @@ def claim(path: str | os.PathLike[str], force: bool = False) -> Iterator[Path]:
 
 @contextmanager
 def _locked(lock: Path, name: str) -> Iterator[bool]:
+    deadline = time.monotonic() + DYING_SECONDS
     while True:
         with open(lock, "a+b", buffering=0) as file:
             try:
                 is_locked = _try_lock(file.fileno(), name)
             except BlockingIOError:
+                if time.monotonic() < deadline:
+                    time.sleep(0.02)
+                    continue
                 file.seek(0)
                 holder = file.read(200).decode(errors="replace") or "just starting"
                 raise InputError(

@@ -122,8 +122,9 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(store):
     [("SIGTERM", 2, True), ("SIGTERM", 2, False), ("SIGUSR1", 2, True), ("SIGINT", 0, False)],
 )
 def test_a_running_job_can_be_read_and_stopped_but_not_joined(
-    store, name, ranks, to_launcher, capsys, tmp_path_factory
+    store, name, ranks, to_launcher, capsys, tmp_path_factory, monkeypatch
 ):
+    monkeypatch.setattr("setcorr.store.lock.DYING_SECONDS", 0.05)
     command = [*(mpirun(ranks) if ranks else []), *program("faulty"), *SOLVE, *OFTEN]
     # Open MPI's launcher settles on 1 when it is told to end, before its ranks hear of it.
     overruled = to_launcher and name == "SIGTERM" and is_open_mpi(command)
