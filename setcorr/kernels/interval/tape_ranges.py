@@ -107,6 +107,21 @@ def _backward_binary(
 
 
 @inline
+def power_base(
+    lo: Floats, hi: Floats, operation: int, base: int, node: int, b: int, lanes: int
+) -> None:
+    """Narrow the base of one of the three powers, whose value is `node` and exponent `b`."""
+    exponent, uncertainty = exponent_of(lo, hi, b)
+    exponent, uncertainty = reciprocal_exponent(exponent, uncertainty)
+    if operation == POWER:
+        power(lo, hi, base, node, exponent, uncertainty, lanes)
+    elif operation == EVEN_POWER:
+        even_root(lo, hi, base, node, exponent, uncertainty, lanes)
+    else:
+        odd_power(lo, hi, base, node, exponent, uncertainty, lanes)
+
+
+@inline
 def _backward_unary(
     lo: Floats, hi: Floats, operation: int, node: int, a: int, b: int, lanes: int
 ) -> None:
@@ -119,14 +134,7 @@ def _backward_unary(
     elif operation == ABS:
         either_sign(lo, hi, a, node, lanes)
     elif operation >= POWER:  # the normal function's operand is left to the linear relaxation
-        exponent, uncertainty = exponent_of(lo, hi, b)
-        exponent, uncertainty = reciprocal_exponent(exponent, uncertainty)
-        if operation == POWER:
-            power(lo, hi, a, node, exponent, uncertainty, lanes)
-        elif operation == EVEN_POWER:
-            even_root(lo, hi, a, node, exponent, uncertainty, lanes)
-        else:
-            odd_power(lo, hi, a, node, exponent, uncertainty, lanes)
+        power_base(lo, hi, operation, a, node, b, lanes)
 
 
 @lanewise

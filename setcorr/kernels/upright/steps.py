@@ -6,18 +6,14 @@ from setcorr.kernels.interval.operations import (
     complement,
     divide,
     either_sign,
-    even_root,
     maximum_operand,
     minimum_operand,
-    odd_power,
     one_row,
-    power,
-    reciprocal_exponent,
 )
 from setcorr.kernels.interval.outward import above, above_sum, below, below_sum, greater, lesser
-from setcorr.kernels.interval.tape_ranges import exponent_of, forward
+from setcorr.kernels.interval.tape_ranges import forward, power_base
 from setcorr.kernels.jit.decorators import inline, lanewise
-from setcorr.model.compile.tape import ADD, ODD_POWER, SUBTRACT, Floats, Integers
+from setcorr.model.compile.tape import ADD, EVEN_POWER, ODD_POWER, POWER, SUBTRACT, Floats, Integers
 
 # The kinds of step beside a tape's own operations.
 DIVIDE, MIN_OPERAND, MAX_OPERAND, EITHER_SIGN, COMPLEMENT = range(ODD_POWER + 1, ODD_POWER + 6)
@@ -100,11 +96,5 @@ def narrow_by(lo: Floats, hi: Floats, kind: int, to: int, a: int, b: int, lanes:
     elif kind == COMPLEMENT:
         complement(lo, hi, to, a, lanes)
     else:
-        exponent, uncertainty = exponent_of(lo, hi, b)
-        exponent, uncertainty = reciprocal_exponent(exponent, uncertainty)
-        if kind == ROOT:
-            power(lo, hi, to, a, exponent, uncertainty, lanes)
-        elif kind == EVEN_ROOT:
-            even_root(lo, hi, to, a, exponent, uncertainty, lanes)
-        else:
-            odd_power(lo, hi, to, a, exponent, uncertainty, lanes)
+        operation = POWER if kind == ROOT else EVEN_POWER if kind == EVEN_ROOT else ODD_POWER
+        power_base(lo, hi, operation, to, a, b, lanes)
