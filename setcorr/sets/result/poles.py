@@ -43,32 +43,47 @@ class Poles:
         trials = product(filter(self.divisors.get, self.divisors), range(self.model.shock_count))
         if all(self._reach(name, shock, {}) is False for name, shock in trials):
             return {}
-        team, hulls = team or lone_team(), []
-        for boxes in found:
-            patch, row = boxes.patch, boxes.row
-            names = [*self.model.states, *(axis.name for axis in patch.variables)]
-            ends = zip((patch.left[row], patch.right[row]), boxes.hull, strict=True)
-            hulls.append((patch.numbers[row], patch.shocks[row], *map(np.hstack, ends)))
-        # A search may give up, so its runs of cells are the same however the ranks share them.
-        own = [*map(np.concatenate, zip(*hulls, strict=True))]
-        route = Route.to(team, own[0] // _CELLS_IN_RUN % team.size)
-        numbers, shocks, lower, upper = map(route.carry, own)
-        order, examples = np.argsort(numbers, kind="stable"), {}
-        for run in np.split(order, np.flatnonzero(np.diff(numbers[order] // _CELLS_IN_RUN)) + 1):
-            for name in (name for name, of in self.divisors.items() if of and name not in examples):
-                self._trials = 0
-                for shock in np.unique(shocks[run]).tolist():
-                    if box := self._first(
-                        name, shock, names, lower, upper, run[shocks[run] == shock]
-                    ):
-                        ranges = {key: list(ends) for key, ends in box.items()}
-                        examples[name] = int(numbers[run[0]]), (shock, ranges)
-                        break
+        team = team or lone_team()
+        examples = self._examples(*self._dealt(found, team))
         first: dict[str, Example] = {}
         offered = [pair for theirs in team.gather(examples) for pair in theirs.items()]
         for name, (_, example) in sorted(offered, key=lambda pair: pair[1][0]):
             first.setdefault(name, example)
         return first
+
+    def _dealt(
+        self, found: Iterable[Boxes], team: Team
+    ) -> tuple[list[str], Indices, Indices, Values, Values]:
+        """The names of the hulls' sides, and this rank's hulls: their cells, shocks and ends.
+
+        A search may give up, so its runs of cells are the same however the ranks share them.
+        """
+        hulls = []
+        for boxes in found:
+            patch, row = boxes.patch, boxes.row
+            names = [*self.model.states, *(axis.name for axis in patch.variables)]
+            ends = zip((patch.left[row], patch.right[row]), boxes.hull, strict=True)
+            hulls.append((patch.numbers[row], patch.shocks[row], *map(np.hstack, ends)))
+        own = [*map(np.concatenate, zip(*hulls, strict=True))]
+        route = Route.to(team, own[0] // _CELLS_IN_RUN % team.size)
+        numbers, shocks, lower, upper = map(route.carry, own)
+        return names, numbers, shocks, lower, upper
+
+    def _examples(
+        self, names: list[str], numbers: Indices, shocks: Indices, lower: Values, upper: Values
+    ) -> dict[str, tuple[int, Example]]:
+        """By condition, one from the first run of cells that has any, and that run's first cell."""
+        order, examples = np.argsort(numbers, kind="stable"), {}
+        for run in np.split(order, np.flatnonzero(np.diff(numbers[order] // _CELLS_IN_RUN)) + 1):
+            for name in (name for name, of in self.divisors.items() if of and name not in examples):
+                self._trials = 0
+                for shock in np.unique(shocks[run]).tolist():
+                    rows = run[shocks[run] == shock]
+                    if box := self._first(name, shock, names, lower, upper, rows):
+                        ranges = {key: list(ends) for key, ends in box.items()}
+                        examples[name] = int(numbers[run[0]]), (shock, ranges)
+                        break
+        return examples
 
     def _known(self, box: Bounds) -> Bounds:
         """The sides that are today's unknowns, and have a value."""
