@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,46 @@ from setcorr.sets import tuning
 from setcorr.sets.cover.cover import Cover, make_table
 from setcorr.sets.cover.grid import Grid
 from setcorr.sets.schedule.facts import Traits
+
+
+class _Translation(NamedTuple):
+    """The part of a problem that no grid or set bears on."""
+
+    model: Model
+    tapes: tuple[Tape, ...]
+    quick_tapes: tuple[Tape, ...]
+    recipes: dict[int, Recipe]
+
+    @classmethod
+    def of(
+        cls,
+        stated: Model,
+        shown: tuple[str, ...],
+        tilted: bool,
+        solved: Mapping[str, Cover],
+        team: Team,
+    ) -> "_Translation":
+        (model,) = team.each_for_itself(map(lifted, [stated])) if tilted else (stated,)
+        charts, states = function_charts(solved)
+        names = [*shown, *_added(stated, model)] or [PLACEHOLDER]
+
+        def write(look_ahead: bool) -> tuple[Tape, ...]:
+            shocks = range(model.shock_count)
+            tapes = (write_tape(model, z, names, charts, states, look_ahead) for z in shocks)
+            return tuple(team.each_for_itself(tapes))
+
+        tapes = write(True)
+        conditions = (*model.conditions.values(), *model.terminal.values())
+        quick_tapes = write(False) if any(model.usage(c).static for c in conditions) else tapes
+        return cls(model, tapes, quick_tapes, {})
+
+
+@lru_cache(maxsize=1)
+def _translation(
+    identity: int, stated: Model, shown: tuple[str, ...], tilted: bool
+) -> list[_Translation]:
+    """Room for the last model's, since a model is often solved again on another grid."""
+    return []
 
 
 @dataclass(frozen=True)
@@ -43,20 +84,13 @@ class Problem:
     ) -> "Problem":
         """`solved` holds the set of each function's model. The work may be `Stopped`."""
         team = team or Team(alone=True)
-        (model,) = team.each_for_itself(map(lifted, [stated])) if tilted else (stated,)
-        charts, states = function_charts(solved)
-        names = [axis.name for axis in grid.shown] + list(_added(stated, model)) or [PLACEHOLDER]
-
-        def write(look_ahead: bool) -> tuple[Tape, ...]:
-            shocks = range(model.shock_count)
-            tapes = (write_tape(model, z, names, charts, states, look_ahead) for z in shocks)
-            return tuple(team.each_for_itself(tapes))
-
-        tapes = write(True)
-        conditions = (*model.conditions.values(), *model.terminal.values())
-        quick_tapes = write(False) if any(model.usage(c).static for c in conditions) else tapes
-        functions = function_table(model, solved, states)
-        return cls(stated, model, tapes, functions, solved, tilted, quick_tapes)
+        shown = tuple(axis.name for axis in grid.shown)
+        kept = _translation(id(stated), stated, shown, tilted)
+        if team.total(not kept)[0]:  # ranks that worked apart may have kept different ones
+            kept[:] = [_Translation.of(stated, shown, tilted, solved, team)]
+        model, tapes, quick_tapes, recipes = kept[0]
+        functions = function_table(model, solved, function_charts(solved)[1])
+        return cls(stated, model, tapes, functions, solved, tilted, quick_tapes, recipes)
 
     @cached_property
     def traits(self) -> Traits:
