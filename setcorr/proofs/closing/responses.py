@@ -31,6 +31,7 @@ class Responses(NamedTuple):
         values: by axis, the range of the measured value.
         policy, means: by unknown, and by channel, the range of what it is measured from.
         weights: by branch and axis, the range of the logarithm of its weight.
+        is_solved: whether it has slopes. With a surface alone, it is too long for a logarithm.
         blame: by direction, and by state or free column, the error that halving it would act on.
     """
 
@@ -43,6 +44,7 @@ class Responses(NamedTuple):
     means: Floats
     weights: Floats
     is_solved: Flags
+    has_surface: Flags
     free: Integers
     is_off: Flags
     lengths: Floats
@@ -136,7 +138,7 @@ class _Batch:
             mean_ranges,
             weights.reshape(count, 2, len(regime.successors), -1),
             is_solved,
-            *self.surfaces[2:],
+            *self.surfaces[1:],
             self._blame(
                 rest[:, : len(directions)], directions, slopes[:, : len(directions)], means
             ),
@@ -186,7 +188,8 @@ class _Batch:
         others = np.maximum(rest[..., -1] - here - there, 0.0)
         parts = ((here, own), (there, moving), (others, curved))
         found = np.abs(rest[..., :-1]) @ shares + sum(a[..., None] * b[:, None] for a, b in parts)
-        return np.nan_to_num(found, posinf=0.0)
+        is_bounded = np.isfinite(found).any(axis=2, keepdims=True)
+        return np.nan_to_num(np.where(is_bounded, found, curved[:, None]), posinf=0.0)
 
 
 def _normalised(shares: Floats) -> Floats:

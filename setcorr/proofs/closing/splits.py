@@ -7,15 +7,24 @@ from setcorr.proofs.closing.leaves import Leaves, taken
 from setcorr.proofs.closing.regimes import Regime
 from setcorr.proofs.closing.responses import Responses
 
+_STRAIGHT = 0.02  # the error of a plane through an equation, as a share of its range
+
 
 def halved(regime: Regime, leaves: Leaves, found: Responses, blame: Floats) -> Leaves:
-    """Along the state or free column with the most blame; without a surface, by trial."""
-    choice, states = blame.argmax(axis=1), regime.states
+    """Along the state or free column with the most blame; without responses, by trial.
+
+    Trials look at the equations' curvature alone. Where that is slight, a logarithm is to blame.
+    """
+    by_trial, states = ~found.is_solved, regime.states
+    if (doubtful := by_trial & found.has_surface).any():
+        errors, sizes = _bends(regime, *leaves.box[doubtful].swapaxes(0, 1))
+        by_trial[doubtful] = ~(errors <= _STRAIGHT * sizes).all(axis=1)
+    choice = np.where(found.is_solved[:, None], blame, found.blame[:, 0]).argmax(axis=1)
     free = np.arange(len(choice)), np.maximum(choice - states, 0)
     column = np.where(choice < states, choice, found.free[free])
-    if not found.is_solved.all():
-        column[~found.is_solved] = _best_trial(regime, taken(leaves, ~found.is_solved))
-    return leaves.halved(column, (choice >= states) & found.is_off[free] & found.is_solved, states)
+    if by_trial.any():
+        column[by_trial] = _best_trial(regime, taken(leaves, by_trial))
+    return leaves.halved(column, (choice >= states) & found.is_off[free] & ~by_trial, states)
 
 
 def _best_trial(regime: Regime, leaves: Leaves) -> Integers:
