@@ -1,6 +1,6 @@
 """A tube with one chart for each shock: an equilibrium that is a function of the states."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from setcorr.proofs.centre import Centre
 from setcorr.proofs.equations import SquareSystem
 from setcorr.proofs.guesses import Guess, guess_from
 from setcorr.proofs.search import Ambition, Round, Sketch, TubeSearch
+from setcorr.proofs.smoothing import smoothed
 from setcorr.proofs.tube import Tube
 from setcorr.proofs.windows import Windows
 
 Box = Mapping[str, tuple[float, float]]
 MANY_STATES = 3  # the policy solver is then slow, and most boxes' corners lead out of them
-_ROUGH = Ambition(smooth=1e-6, kinked=1e-4, guess=1e-4)
+_ROUGH = Ambition(smooth=1e-4, kinked=1e-4, guess=1e-4)
+_SMOOTHED = Ambition(guess=1e-3)
 
 
 def require_provable(model: Model) -> None:
@@ -105,14 +107,21 @@ def guess_within(windows: Windows, shocks: int) -> Guess:
     return guess_along([Branch(windows.of_shock(shock)) for shock in range(shocks)])
 
 
+def is_smoothed(by_shock: Sequence[SquareSystem]) -> bool:
+    """Whether `first_centre` passes over the kinks."""
+    return len(by_shock[0].model.states) >= MANY_STATES and any(own.kinks for own in by_shock)
+
+
 def first_centre(model: Model, windows: Windows, is_close: bool, budget: Budget) -> Centre:
-    """An isolated policy over a set's states, from the cheapest guess that gives one."""
+    """A policy over a set's states, from the cheapest guess that gives an isolated one."""
     require_provable(model)
     box, within = windows.box(list(model.states)), guess_within(windows, model.shock_count)
     sketches = _sketches(model, box, budget.team)
 
-    if len(box) >= MANY_STATES and any(sketch.equations.kinks for sketch in sketches):
-        raise ProofError("with so many states, patches do not follow its kinks closely enough")
+    if is_smoothed([sketch.equations for sketch in sketches]):
+        if not is_close:
+            raise ProofError("with so many states and kinks, sweeps narrow a wide set faster")
+        return smoothed(model, sketches, _solved_guess(model, box, _SMOOTHED, budget.team))
 
     def guesses() -> Iterator[Guess | None]:
         if is_close:

@@ -186,11 +186,21 @@ class Spline:
             values[self.free] = np.einsum("fn,nk->fk", self._filling, values[~self.free])
         array = values.reshape(*self.shape, values.shape[1])
         if self.is_tapered:
-            array = _along_axes(map(_cosine_transform, self.degrees), array)
+            array = self.series(values)
             array[sum(np.ix_(*(np.arange(n + 1) / n for n in self.degrees))) > 1 + 1e-9] = 0.0
-            plain = (np.polynomial.chebyshev.chebvander(_extrema(n), n) for n in self.degrees)
-            array = _along_axes(plain, array)
+            array = self._summed(array)
         return _along_axes(self._fits, array).reshape(values.shape)
+
+    def series(self, values: Floats) -> Floats:
+        """For a single patch, by each axis's degree and by function, Chebyshev's coefficients."""
+        return _along_axes(map(_cosine_transform, self.degrees), values.reshape(*self.shape, -1))
+
+    def with_series(self, series: Floats) -> "Spline":
+        return self.with_coefficients(self.fit(self._summed(series).reshape(len(self.nodes), -1)))
+
+    def _summed(self, series: Floats) -> Floats:
+        plain = (np.polynomial.chebyshev.chebvander(_extrema(n), n) for n in self.degrees)
+        return _along_axes(plain, series)
 
     def weights(self, points: Floats) -> SparseRows:
         """About the matrix that takes coefficients to values at the points."""

@@ -19,8 +19,8 @@ from setcorr.parallel.team import Team
 from setcorr.proofs.budget import Budget
 from setcorr.sets import tuning
 from setcorr.sets.cover.cover import Cover
-from setcorr.sets.cover.measures import gains, standing_of
-from setcorr.sets.cover.shares import balanced, own_share
+from setcorr.sets.cover.measures import counts_of, gains, standing_of
+from setcorr.sets.cover.shares import balanced, count, own_share
 from setcorr.sets.schedule.facts import Progress, Standing
 from setcorr.sets.schedule.plan import SweepPlan
 from setcorr.sets.schedule.schedule import Schedule
@@ -76,10 +76,10 @@ class Run:
         schedule = Schedule(
             self.problem.traits._replace(guided=self.guided and self.problem.may_close)
         )
-        self._follow(schedule.before_sweep(self.plan, self.standing))
+        self._follow(schedule.before_sweep(self.plan, self._as_needed(schedule)))
         if self._is_stage_empty:
             return self._follow(schedule.after_stage(self.plan, self.standing))
-        sweep = schedule.sweep(self.plan, self.standing)
+        sweep = schedule.sweep(self.plan, self._as_needed(schedule))
         if isinstance(sweep, CloseIn):
             return self._close_in(schedule, sweep)
         if isinstance(sweep, Shave):
@@ -104,6 +104,15 @@ class Run:
         if self._measured is None or self._measured[0]() is not self.cover:
             self._measured = weakref.ref(self.cover), standing_of(self.cover, self.team)
         return self._measured[1]
+
+    @property
+    def tiles(self) -> int:
+        """Of the whole set. Every rank must ask."""
+        return count(self.cover, self.team)
+
+    def _as_needed(self, schedule: Schedule) -> Standing:
+        is_measured = schedule.looks_at_widths(self.plan)
+        return self.standing if is_measured else counts_of(self.cover, self.team)
 
     @property
     def _shocks(self) -> list[int]:
@@ -138,7 +147,8 @@ class Run:
             due = widest_tiles(cover, self._shocks, team)[0]
         elif self.goal is not None:
             meant = due = too_wide(cover, meant, self.goal, team)
-        if self.plan.repeats and self.wake:
+        # A date's successors are finished, so none of its tiles is stirred by another.
+        if self.plan.repeats and self.wake and self.problem.traits.endless:
             problem = self.problem.quick() if sweep.quick else self.problem
             due = stirred(problem, cover, meant, self.wake.gain, team)
         flags = np.zeros((2, len(cover)), bool)
@@ -155,9 +165,10 @@ class Run:
 
     def _close_in(self, schedule: Schedule, step: CloseIn) -> None:
         before, budget = self.standing, Budget(self.team, 1e-6 * step.allowed)
-        self.cover, self.wake = closed_in(self.problem, self.cover, step.is_close, budget), None
+        self.cover, is_last = closed_in(self.problem, self.cover, step.is_close, budget)
+        self.wake, work = None, 1e6 * budget.spent
         self._record(0, 0)
-        self._follow(schedule.after_closing(self.plan, before, self.standing, 1e6 * budget.spent))
+        self._follow(schedule.after_closing(self.plan, before, self.standing, work, is_last))
 
     def _shave(self, schedule: Schedule, step: Shave) -> None:
         self.cover, made = shave_cover(self.problem, self.cover, self._shocks, step, self.team)

@@ -15,6 +15,8 @@ A width is relative, and a gain is the share of a tile that a sweep removed, per
 PRICE, UPRIGHT_PRICE = 0.1, 0.25
 # On the last grid of an endless economy it must gain this, or a long run would creep on for ever.
 LEAST_GAIN = 0.004
+# So must one of a coarse grid, unless the set is wide.
+LEAST_COARSE_GAIN = 0.002
 # What a gain of the widest tile counts for, and one of any tile, which may pass it on.
 WIDEST_WEIGHT, FRONT_WEIGHT = 0.5, 0.03
 # A sweep that is yet to be measured may cost this much.

@@ -38,9 +38,17 @@ class Closing:
     """Its `strips` hold every equilibrium that those at the start did, at any point."""
 
     def __init__(
-        self, model: Model, centre: Centre, start: Sequence[Strips], budget: Budget
+        self,
+        model: Model,
+        centre: Centre,
+        start: Sequence[Strips],
+        budget: Budget,
+        is_smoothed: bool = False,
     ) -> None:
-        """`start` is by shock, within the centre's box, and off its stated unknowns."""
+        """`start` is by shock, within the centre's box, and off its stated unknowns.
+
+        A centre that `is_smoothed` errs by more than any leaf, and only finer cells make up for it.
+        """
         if not can_close(model):
             raise ProofError("it has no state, no future value, or a last date")
         lifted, self.budget = Lifted.of(model), budget
@@ -59,7 +67,8 @@ class Closing:
             self.pavings += [Paving(regime, leaves) for regime in own]
             self._orders.append(np.argsort(order))
         self._wanted, self._with_chain = self.policies.signs, False
-        self._remedies = self._each_remedy()
+        self._remedies = self._finer_cells() if is_smoothed else self._each_remedy()
+        self._least_tolerance = _TOLERANCE if is_smoothed else _LEAST_TOLERANCE
         self._measure(0 * self._wanted, mesh)
 
     @property
@@ -94,7 +103,7 @@ class Closing:
     def _while_gaining(self, goal: float) -> bool:
         budget, tolerance, began = self.budget, _TOLERANCE, self.budget.spent
         mark, last, marked_at = math.inf, math.inf, budget.spent
-        while self.width > goal and tolerance >= _LEAST_TOLERANCE and not self._is_spent():
+        while self.width > goal and tolerance >= self._least_tolerance and not self._is_spent():
             self._respond()
             if not any(paving.known for paving in self.pavings):
                 self.frame.offsets[:] = -np.inf
@@ -143,16 +152,21 @@ class Closing:
 
     def _each_remedy(self) -> Iterator[None]:
         """Logs straighten the period's equations, and levels the expectations; so try each."""
-        self._with_chain = True
+        self._with_chain, finer = True, self._finer_cells()
         for turn in itertools.count():
             if turn % 2 or len(self._wanted) == 1:
-                mesh = self.frame.mesh
-                self.frame.move_to(mesh.split([np.ones(count, np.bool_) for count in mesh.shape]))
-                for paving in self.pavings:
-                    paving.move_to(self.frame.mesh)
+                next(finer)
             if len(self._wanted) > 1 and (turn == 0 or self.policies.signs.any()):
                 self._wanted = self.policies.signs * (turn % 2)
                 self._measure(0 * self._wanted, self.frame.mesh)
+            yield
+
+    def _finer_cells(self) -> Iterator[None]:
+        while True:
+            mesh = self.frame.mesh
+            self.frame.move_to(mesh.split([np.ones(count, np.bool_) for count in mesh.shape]))
+            for paving in self.pavings:
+                paving.move_to(self.frame.mesh)
             yield
 
     def _spread(self) -> float:

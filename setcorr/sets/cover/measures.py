@@ -20,6 +20,15 @@ def _owners(cover: Cover, team: Team | None) -> Team:
 
 
 def standing_of(cover: Cover, team: Team | None = None) -> Standing:
+    return counts_of(cover, team)._replace(
+        volume=volume(cover, team),
+        typical_width=typical_width(cover, team),
+        largest_width=largest_tile_width(cover, team),
+    )
+
+
+def counts_of(cover: Cover, team: Team | None = None) -> Standing:
+    """Without the volume and the widths, which take a pass over all the faces."""
     team = _owners(cover, team)
     live_cells = np.count_nonzero(np.diff(cover.cell, prepend=-1))
     tiles, live_cells = team.summed(np.array([len(cover), live_cells])).tolist()
@@ -30,9 +39,6 @@ def standing_of(cover: Cover, team: Team | None = None) -> Standing:
         faces=len(cover.directions),
         is_final=cover.grid.is_final,
         final_cells=cover.grid.final().size,
-        volume=volume(cover, team),
-        typical_width=typical_width(cover, team),
-        largest_width=largest_tile_width(cover, team),
     )
 
 

@@ -107,7 +107,7 @@ class _Trials:
         trial = Run(problem, problem.whole(grid.coarsest()), run.team)
         while not trial.done and sum(sweep.tests for sweep in trial.history) < self.tests:
             trial.advance()
-        return trial.history[-1].width if trial.standing.tiles else -1.0
+        return trial.history[-1].width if trial.tiles else -1.0
 
 
 def _likeliest(widths: list[tuple[float, Amendment]]) -> list[Amendment]:

@@ -205,7 +205,7 @@ class _Driver:
                 raise
             gauge.reached = run.team.node_memory
         if kept is None:
-            if run.standing.tiles:  # that a set is empty shows on any cells
+            if run.tiles:  # that a set is empty shows on any cells
                 self.job.reopen()
             # More time would not help a run that lacks memory.
             stopped = self.job.conclusion is None and not _memory_reached(run.team)

@@ -102,7 +102,7 @@ class Job:
         run.goal = self.settings.width if self.widths else None
         if not run.done:  # or else only the cells were left to make
             run.advance()
-        if run.standing.tiles == 0:
+        if run.tiles == 0:
             self.conclusion = "empty", explain_empty(run)
         elif run.done:
             self._after_grid()
@@ -114,12 +114,7 @@ class Job:
                     "It is valid, but wider than it could be."
                 ),
             )
-        if (
-            self.conclusion is not None
-            and run.standing.tiles
-            and self.is_asked_for
-            and not self.summary
-        ):
+        if self.conclusion is not None and run.tiles and self.is_asked_for and not self.summary:
             self._survey(self.conclusion)
 
     def _survey(self, conclusion: Conclusion) -> None:

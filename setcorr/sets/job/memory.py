@@ -44,7 +44,7 @@ _UNKNOWN = Density()
 
 
 def tiles_per_cell_of(run: Run) -> float:
-    return run.standing.tiles / (run.cover.shocks * run.cover.grid.size)
+    return run.tiles / (run.cover.shocks * run.cover.grid.size)
 
 
 def memory_of(

@@ -1,5 +1,6 @@
 """All that the schedule knows: plain numbers about the problem, the set and the last sweep."""
 
+import math
 from typing import NamedTuple
 
 
@@ -27,9 +28,9 @@ class Standing(NamedTuple):
     faces: int  # of each tile
     is_final: bool  # whether the grid is the one asked for
     final_cells: int  # state cells of that grid, per shock
-    volume: float  # as a share of the declared bounds
-    typical_width: float
-    largest_width: float
+    volume: float = math.nan  # as a share of the declared bounds; NaN until it is measured
+    typical_width: float = math.nan
+    largest_width: float = math.nan
 
     @property
     def is_slanted(self) -> bool:

@@ -46,8 +46,9 @@ class Ledger(NamedTuple):
         # A wide set has no finer grid to hope for on the last, and its first gains are small.
         ahead = self._allowance if self.is_wide and self.now.is_final else self.final_work
         share = self.made.work * self.traits.stages / (spent + ahead)
-        if not self.now.is_final:
-            return self.expected_gain > price * share
+        if not self.now.is_final:  # a finer grid gives a set that is no longer wide far more
+            creeps = self.traits.endless and not self.is_wide
+            return self.expected_gain > max(price * share, tuning.LEAST_COARSE_GAIN * creeps)
         weight = tuning.WIDE_WEIGHT if self.is_wide and self.traits.endless else 1.0
         # A date's sweeps end by themselves, and what they leave is passed on to every earlier one.
         least = tuning.LEAST_GAIN * self.traits.endless

@@ -26,6 +26,7 @@ from setcorr.sets.schedule.steps import (
 )
 
 Step = Callable[[Ledger], Decision | None]
+_CLOSED = NARROW**2  # a typical width that closing in does not better
 
 
 def first_of(*steps: Step) -> Step:
@@ -47,7 +48,7 @@ def close_in_before_more(run: Ledger) -> Decision | None:
 
 def _close_in(run: Ledger) -> Decision | None:
     """A policy is one function, and the same set would fail in the same way."""
-    is_new = NARROW**2 < run.now.typical_width < 0.5 * (run.plan.closed_width or math.inf)
+    is_new = _CLOSED < run.now.typical_width < 0.5 * (run.plan.closed_width or math.inf)
     is_one = run.now.tiles < 2 * run.now.live_cells
     is_worth = run.traits.guided and is_new and is_one
     return Decision(replace(run.plan, step="closing")) if is_worth else None
@@ -167,6 +168,10 @@ class Schedule:
 
     traits: Traits
 
+    def looks_at_widths(self, plan: SweepPlan) -> bool:
+        """Whether `before_sweep` and `sweep` need them."""
+        return self.traits.led > 1 or not self.traits.shaves or plan.shaving == "done"
+
     def before_sweep(self, plan: SweepPlan, now: Standing) -> Decision:
         """Look for arbitrage faces once, as soon as the set is narrow enough for them."""
         if plan.tried_arbitrage or not now.typical_width < tuning.ARBITRAGE_WIDTH:
@@ -187,8 +192,9 @@ class Schedule:
                 max(tuning.CLOSING_ALLOWED, plan.spent), now.typical_width <= tuning.WIDE
             )
         if plan.step == "widest":
-            allowed = tuning.WIDEST_SHARE * max(plan.spent, tuning.TRIAL_SWEEP) / traits.stages
-            return NarrowWidest(allowed, plan.quick)
+            # The late dates come first, and what they gain is passed on to all the earlier ones.
+            per_stage = max(plan.spent / (plan.stage + 1), tuning.TRIAL_SWEEP / traits.stages)
+            return NarrowWidest(tuning.WIDEST_SHARE * per_stage, plan.quick)
         if plan.step != "faces":
             factor = 1 if plan.along == ANY_UNKNOWN else tuning.SLICE_FACTOR
             return FindHoles(factor * tuning.HOLE_SPLITS[plan.hole_effort], plan.along, plan.quick)
@@ -250,7 +256,7 @@ class Schedule:
         return Decision(plan, change)
 
     def after_closing(
-        self, plan: SweepPlan, before: Standing, now: Standing, work: float
+        self, plan: SweepPlan, before: Standing, now: Standing, work: float, is_last: bool = False
     ) -> Decision:
         """It is tried again at once if it gained; else after sweeps of twice its work."""
         has_gained, spent = now.typical_width < 0.5 * before.typical_width, plan.spent + work
@@ -259,7 +265,9 @@ class Schedule:
         due, width = (
             (spent, before.typical_width) if again else (spent + 2 * work, now.typical_width)
         )
-        plan = replace(plan, spent=spent, closing_due=due, closed_width=width)
+        plan = replace(
+            plan, spent=spent, closing_due=due, closed_width=_CLOSED if is_last else width
+        )
         return Decision(replace(plan, step="done") if now.tiles == 0 else plan)
 
     def after_stage(self, plan: SweepPlan, now: Standing) -> Decision:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from setcorr.proofs.closing.closing import Closing
 from setcorr.proofs.closing.leaves import is_occupied
 from setcorr.proofs.closing.strips import Strips, strips_around
 from setcorr.proofs.enclosures import TaylorProgram, between, difference, ends, transformed, up
-from setcorr.proofs.markov import first_centre
+from setcorr.proofs.markov import first_centre, is_smoothed
 from setcorr.proofs.mesh import Mesh, as_boxes
 from setcorr.proofs.windows import Windows
 from setcorr.sets.cover.cover import Cover, heights_of, joined
@@ -36,25 +37,31 @@ _GOAL = 1e-4  # planes over a cell are seldom closer; the tube goes on from ther
 _ORDER, _TILES_AT_ONCE, _TILE_COST = 3, 2048, 5e-5
 
 
-def closed_in(problem: Problem, cover: Cover, is_close: bool, budget: Budget) -> Cover:
+class Closed(NamedTuple):
+    cover: Cover
+    is_last: bool = False  # whether another try would close in on the same inexact centre
+
+
+def closed_in(problem: Problem, cover: Cover, is_close: bool, budget: Budget) -> Closed:
     """The same equilibria in a smaller cover, which is on the final grid if it is narrow."""
     model, team = problem.stated, budget.team
     cover = own_share(cover, team)
     windows = whole_windows(_windows(problem, cover), cover.shape, team, is_one=True)
     if len(np.unique(windows.shocks)) < model.shock_count:
-        return cover
+        return Closed(cover)
     with suppress(ProofError, ModelError):  # there is no policy to close in on
         charts = (centre := first_centre(model, windows, is_close, budget)).charts
-        closing = Closing(model, centre, strips_around(centre, windows), budget)
+        is_rough = is_smoothed([chart.equations for chart in charts])
+        closing = Closing(model, centre, strips_around(centre, windows), budget, is_rough)
         closing.reach(_GOAL)
         cut = _cut(problem, cover, charts, closing.strips, budget)
         if cut.grid.is_final or not (
             closing.typical_width <= NARROW and typical_width(cut, team) <= WIDE
         ):
-            return cut
+            return Closed(cut, is_rough)
         finest = on_grid(cut.with_faces(2 * cut.variables), cut.grid.final(), team)
-        return _cut(problem, finest, charts, closing.strips, budget)
-    return cover
+        return Closed(_cut(problem, finest, charts, closing.strips, budget), is_rough)
+    return Closed(cover)
 
 
 def _windows(problem: Problem, cover: Cover) -> Windows:

@@ -90,7 +90,7 @@ def test_the_cut_tiles_hold_every_branch(far):
     )
     grid = Grid.of(model)
     problem = Problem.of(model, grid, True, {})
-    cover = closed_in(problem, problem.whole(grid), False, Budget(Team(1), 0.5))
+    cover = closed_in(problem, problem.whole(grid), False, Budget(Team(1), 0.5)).cover
     assert cover.variables == 2 and (cover.upper - cover.lower)[:, 1].max() < 1.5
     for cell, share in itertools.product(range(32), [0, Fraction(1, 3), 1]):
         x = Fraction(cell % 16 + share, 16)

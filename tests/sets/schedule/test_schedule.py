@@ -129,6 +129,10 @@ def test_the_plan_takes_the_fields_of_released_checkpoints():
         ({"mean_gain": 0.04} | COARSE, True),
         ({"mean_gain": 0.01, "work": 1e6} | WIDE, True),
         ({"mean_gain": 0.007, "work": 1e6} | WIDE, False),
+        # However long the run, a coarse grid does not creep on, unless the set is wide.
+        ({"mean_gain": 0.003, "spent": 1e9} | COARSE, True),
+        ({"mean_gain": 0.001, "spent": 1e9} | COARSE, False),
+        ({"mean_gain": 0.001, "spent": 1e9} | COARSE | WIDE, True),
         # A gain that is fading.
         ({"mean_gain": 0.02, "last_gain": 0.1}, False),
         ({"mean_gain": 0.02, "last_gain": 0.01}, True),
@@ -183,6 +187,19 @@ def test_closing_in_goes_on_only_while_it_gains_and_the_set_is_not_narrow(width,
     assert (plan.step, plan.spent, plan.face_effort) == ("faces", SPENT + 1e7, 2 * (width == 0.4))
     plan = schedule.after_sweep(plan, schedule.sweep(plan, now), now, made).plan
     assert (plan.step == "closing") == again
+
+
+def test_closing_in_on_an_inexact_centre_is_not_tried_again():
+    schedule, plan, before, made = situation(step="closing", **GUIDED | WIDE)
+    plan = schedule.after_closing(plan, before, before._replace(typical_width=0.1), 1e7, True).plan
+    now, plan = before._replace(typical_width=0.02), replace(plan, spent=1e9)
+    assert schedule.after_sweep(plan, schedule.sweep(plan, now), now, made).plan.step != "closing"
+
+
+@pytest.mark.parametrize("stage", [0, 3, 9])
+def test_the_widest_tiles_of_each_date_get_a_share_of_a_date_s_work(stage):
+    step = sweep(step="widest", stages=10, endless=False, stage=stage, spent=1e7 * (stage + 1))
+    assert step.allowed == pytest.approx(tuning.WIDEST_SHARE * 1e7)
 
 
 def test_a_coarse_grid_ends_even_while_it_gains():
