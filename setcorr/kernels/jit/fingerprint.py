@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 import re
 from pathlib import Path
 
@@ -11,6 +12,8 @@ _IMPORT = re.compile(r"^from setcorr\b\.?([\w.]*) import (\([^)]*\)|.*)", re.MUL
 
 def fingerprint(module: str, package: Path = PACKAGE) -> str:
     """A hash of the module's `sources`."""
+    if not (package / "__init__.py").is_file():
+        return _without_sources(package)
     found = sources(module, package)
     return hashlib.sha256("".join(found[name] for name in sorted(found)).encode()).hexdigest()[:16]
 
@@ -23,6 +26,13 @@ def sources(module: str, package: Path = PACKAGE) -> dict[str, str]:
             found[name], imported = _read(name, package)
             waiting += imported
     return found
+
+
+@functools.cache
+def _without_sources(package: Path) -> str:
+    """A hash of all the bytecode. Where even that is hidden, no other process's code is trusted."""
+    files = sorted(package.rglob("*.pyc"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files)) or os.urandom(16)).hexdigest()[:16]
 
 
 @functools.cache

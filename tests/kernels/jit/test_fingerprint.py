@@ -1,6 +1,7 @@
 """An edit to anything that a kernel is compiled from changes the key of its cache."""
 
 import ast
+import compileall
 import shutil
 import sys
 from importlib.util import resolve_name
@@ -84,3 +85,27 @@ def test_a_cached_kernel_follows_an_edit_to_a_helper_in_another_folder(tmp_path)
     helper = package / "kernels/interval/outward.py"
     helper.write_text(helper.read_text("utf-8").replace("0.5 * upper", "upper"), "utf-8")
     assert answer() == ("5.0", True)
+
+
+def probed(folder, before=""):
+    """The probe's answer in a new process, and whether that compiled it."""
+    script = f"{before}\nfrom setcorr.kernels.point.probe import *; print(probe())"
+    done = run([sys.executable, "-c", script], folder, PYTHONPATH=folder, NUMBA_CACHE_DIR="cache")
+    return done.stdout.strip(), "Compiling" in done.stderr
+
+
+def test_an_installation_without_sources_follows_an_upgrade(tmp_path):
+    package = copy_of_package(tmp_path)
+    helper = package / "kernels/interval/outward.py"
+    upgraded = helper.read_text("utf-8").replace("0.5 * upper", "upper")
+
+    def install(path, text):
+        path.write_text(text, "utf-8")
+        compileall.compile_dir(package, quiet=1, legacy=True)
+        for source in list(package.rglob("*.py")):
+            source.unlink()
+
+    install(package / "kernels/point/probe.py", PROBE)
+    assert [probed(tmp_path), probed(tmp_path)] == [("3.0", True), ("3.0", False)]
+    install(helper, upgraded)
+    assert probed(tmp_path) == ("5.0", True)
