@@ -21,10 +21,13 @@ from numba.core.serialize import dumps
 from setcorr.kernels.jit.fingerprint import fingerprint
 from setcorr.kernels.jit.linking import MachineLibrary, Part
 from setcorr.kernels.jit.progress import tell as _tell
+from setcorr.model.compile import tape
 
 _PATIENCE = 180.0  # seconds; the largest kernel takes about a tenth of this
 _CONFIG: Any = numba.config
 BOUNDS_CHECKED = bool(_CONFIG.BOUNDSCHECK)
+# Loading a model imports these, so their file may have changed by the time of a fingerprint.
+_TAPE = tape.Tape._fields, [item for item in vars(tape).items() if type(item[1]) is int]
 
 
 @functools.cache
@@ -159,7 +162,7 @@ class Entries:
 
     def _key(self, signature: Any) -> tuple[Any, ...]:
         closure = [cell.cell_contents for cell in self.function.__closure__ or ()]
-        code = self.function.__code__.co_code + dumps(closure)
+        code = self.function.__code__.co_code + dumps(closure) + repr(_TAPE).encode()
         tools = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
         processor = cpu_target.target_context.codegen().magic_tuple()
         return signature, processor, tools, hashlib.sha256(code).hexdigest()

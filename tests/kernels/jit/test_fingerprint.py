@@ -109,3 +109,14 @@ def test_an_installation_without_sources_follows_an_upgrade(tmp_path):
     assert [probed(tmp_path), probed(tmp_path)] == [("3.0", True), ("3.0", False)]
     install(helper, upgraded)
     assert probed(tmp_path) == ("5.0", True)
+
+
+def test_an_edit_after_a_model_was_loaded_leaves_no_stale_code_to_later_runs(tmp_path):
+    package = copy_of_package(tmp_path)
+    probe = "from setcorr.model.compile.tape import ZERO" + PROBE.replace("2.0, 4.0", "ZERO, ZERO")
+    (package / "kernels/point/probe.py").write_text(probe, "utf-8")
+    edit = (
+        "import setcorr; setcorr.load_model('growth')\n"
+        "with open('setcorr/model/compile/tape.py', 'a') as file: file.write('ZERO = 7')"
+    )
+    assert [probed(tmp_path, edit), probed(tmp_path)] == [("0.0", True), ("7.0", True)]
