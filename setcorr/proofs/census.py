@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from setcorr.proofs.markov import (
 )
 from setcorr.proofs.obstacles import obstacle
 from setcorr.proofs.proof import Proof
+from setcorr.proofs.rivals import rivals
 from setcorr.proofs.search import Ambition, Round, TubeSearch, is_accurate
 from setcorr.proofs.sheets import Flags
 from setcorr.proofs.tube import Tube
@@ -144,9 +146,14 @@ class _Census:
         is_near = self.outer.width <= _CLOSE or len(self.model.states) > 1
         if self.is_enclosed or (self.tubes and is_near):
             return
-        for names, missing in list(freedom.choices(self.model, self.outer.wide))[:_MOST_CHOICES]:
+        choices = list(freedom.choices(self.model, self.outer.wide))[:_MOST_CHOICES]
+        fewest = [choice for choice in choices if len(choice[0]) == len(choices[0][0])]
+        nearby = (
+            ((*choice, around) for around in self._rivals() for choice in fewest) if fewest else ()
+        )
+        for names, missing, around in chain(nearby, ((*choice, None) for choice in choices)):
             with self.attempt():
-                if self._thick(names, missing):
+                if self._thick(names, missing, around):
                     break
 
     @contextmanager
@@ -242,10 +249,22 @@ class _Census:
         )
         self.obstacles.append("only one of the set's pieces was shown to hold an equilibrium")
 
-    def _thick(self, names: tuple[str, ...], missing: int) -> bool:
-        known = (
-            self.outer.stored if set(names) <= {*self.outer.stored.labels} else self.outer.solved
-        )
+    def _rivals(self) -> Iterator[Windows]:
+        """Beside one proved equilibrium, in a set of one piece."""
+        outer, model = self.outer, self.model
+        if (
+            self.tubes
+            and outer.pieces == 1
+            and len(self.tubes[0].centre.charts) == model.shock_count
+        ):
+            with self.attempt():
+                if len(np.unique(outer.solved.shocks)) == model.shock_count:
+                    yield from rivals(model, self.tubes[0].centre, outer.solved, self._renewed())
+
+    def _thick(self, names: tuple[str, ...], missing: int, around: Windows | None) -> bool:
+        """A continuum within some narrower windows, or else across the whole set."""
+        outer = self.outer
+        known = around or (outer.stored if set(names) <= {*outer.stored.labels} else outer.solved)
         other, box = freedom.freed(self.model, names, missing, known)
         tube = markov_search(other, box, None, _THICK, self._renewed(), self.progress).run()
         if tube.exists.any():

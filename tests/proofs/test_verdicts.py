@@ -43,6 +43,29 @@ def test_the_taylor_principle(phi, verdict):
         assert 0.9 * outer <= length(result.inner({}, name)) <= outer
 
 
+@pytest.mark.parametrize(
+    "rule", ["i = max(0, rn + 1.5*pi + 0.125*x)", "i >= rn + 1.5*pi + 0.125*x perp i >= 0"]
+)
+def test_a_continuum_is_found_around_a_liquidity_trap(rule):
+    chain, rates = np.array([[0.99, 0.01], [0.25, 0.75]]), np.array([0.01, -0.005])
+    result = solved(
+        Model(
+            shocks={"rn": rates.tolist(), "transition": chain.tolist()},
+            variables={"x": [-0.3, 0.3], "pi": [-0.05, 0.05], "i": [0, 0.1]},
+            equations={
+                "demand": "x = E[x(+1)] - (i - E[pi(+1)] - rn)",
+                "phillips": "pi = 0.02*x + 0.99*E[pi(+1)]",
+                "rule": rule,
+            },
+        )
+    )
+    assert result.verdict({}, [0, 1]).tolist() == ["continuum"] * 2
+    one = np.eye(2)
+    always_bound = np.block([[one - chain, -chain], [-0.02 * one, one - 0.99 * chain]])
+    for shock, trap in enumerate(np.linalg.solve(always_bound, [*rates, 0, 0])[2:]):
+        assert any(low < trap < high for low, high in result.inner({}, "pi", shock))
+
+
 def test_both_arms_of_the_offer_curve_and_none_beyond_it():
     result = built_in("money_olg")
     assert result.verdict({"b": [0.5, 1.5]}).tolist() == ["several", "none"]
