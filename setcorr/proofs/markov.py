@@ -23,7 +23,8 @@ from setcorr.proofs.windows import Windows
 Box = Mapping[str, tuple[float, float]]
 MANY_STATES = 3  # the policy solver is then slow, and most boxes' corners lead out of them
 _ROUGH = Ambition(smooth=1e-4, kinked=1e-4, guess=1e-4)
-_SMOOTHED = Ambition(guess=1e-3)
+# With several states, a closer guess at a kinked policy has far more points than any centre.
+_KINKED_GUESS = 1e-3
 
 
 def require_provable(model: Model) -> None:
@@ -79,7 +80,7 @@ def markov_search(
     sketches = _sketches(model, box, budget.team)
     if guess is None:
         try:
-            guess = _solved_guess(model, box, ambition, budget.team)
+            guess = _solved_guess(model, sketches, ambition, budget.team)
         except ProofError:
             if ambition.coarse or not (guess := bootstrapped(model, sketches, _no_guess, budget)):
                 raise
@@ -90,11 +91,16 @@ def _sketches(model: Model, box: Box, team: Team) -> list[Sketch]:
     return [Sketch(e, tuple(e.successors), list(box.values())) for e in systems(model, team)]
 
 
-def _solved_guess(model: Model, box: Box, ambition: Ambition, team: Team) -> Guess:
+def _solved_guess(
+    model: Model, sketches: Sequence[Sketch], ambition: Ambition, team: Team
+) -> Guess:
     from setcorr.policy.solve import rough_policy
 
+    box = dict(zip(model.states, sketches[0].box, strict=True))
+    is_dear = len(box) > 1 and any(sketch.equations.kinks for sketch in sketches)
+    accuracy = max(ambition.guess, _KINKED_GUESS * is_dear)
     try:
-        return guess_from(rough_policy(model, box, ambition.guess, team), model)
+        return guess_from(rough_policy(model, box, accuracy, team), model)
     except SetcorrError as error:
         raise ProofError(str(error)) from None
 
@@ -121,7 +127,7 @@ def first_centre(model: Model, windows: Windows, is_close: bool, budget: Budget)
     if is_smoothed([sketch.equations for sketch in sketches]):
         if not is_close:
             raise ProofError("with so many states and kinks, sweeps narrow a wide set faster")
-        return smoothed(model, sketches, _solved_guess(model, box, _SMOOTHED, budget.team))
+        return smoothed(model, sketches, _solved_guess(model, sketches, _ROUGH, budget.team))
 
     def guesses() -> Iterator[Guess | None]:
         if is_close:
@@ -129,7 +135,7 @@ def first_centre(model: Model, windows: Windows, is_close: bool, budget: Budget)
         else:
             yield bootstrapped(model, sketches, within, budget)
         if len(box) < MANY_STATES:
-            yield _solved_guess(model, box, _ROUGH, budget.team)
+            yield _solved_guess(model, sketches, _ROUGH, budget.team)
 
     for guess in filter(None, guesses()):
         if centre := TubeSearch(model, sketches, guess, _ROUGH, budget).first_centre():
