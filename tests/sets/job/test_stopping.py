@@ -33,6 +33,7 @@ def stop_in(monkeypatch):
 
     def arrange(owner, name):
         asked, original = [], getattr(owner, name)
+        problem._translation.cache_clear()  # or no tape would be written
 
         def stopping(*arguments, **options):
             asked.append(None)
