@@ -1,8 +1,11 @@
 """Jobs on the two-country economies, and on how costs grow. Each solve has a process to itself."""
 
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 from statistics import median
 
+import setcorr
 from benchmarks.processes import Options
 from benchmarks.tables import Row
 from benchmarks.worker import Outcome, Task, measure
@@ -84,6 +87,53 @@ def scaling(options: Options) -> list[Row]:
         if _added(few) > 1:  # less is lost in the memory that loading the kernels took
             rows.append(
                 Row("growth of what it added", _added(many) / _added(few), "times", at_most=most)
+            )
+    return rows
+
+
+def sizes(options: Options) -> list[Row]:
+    """growth with ten times the shocks, and with ten times the equations, on one thread"""
+    growth, rows = setcorr.load_model("growth"), []
+    fields, more = growth.fields, range(1, 1 + options.size(27, 1))
+
+    def with_shocks(points: int) -> setcorr.Model:
+        chain = {"method": "rouwenhorst", "points": points, "rho": 0.8, "sigma": 0.01}
+        definitions = fields["definitions"] | {"A": "exp(z)"}
+        return growth.replace(shocks={"z": chain}, definitions=definitions)
+
+    chained = {f"mean{n}": f"y{n}^2 = c*{f'y{n - 1}' if n > 1 else 'k/10'}" for n in more}
+    longer = growth.replace(
+        variables=fields["variables"] | {f"y{n}": [0.1, 10] for n in more},
+        equations=fields["equations"] | chained,
+    )
+    # Each shock may follow each, so the work grows with their square.
+    pairs = [("shocks", with_shocks(2), with_shocks(options.size(20, 3)), 100)]
+    pairs.append(("equations", growth, longer, 10))
+    with tempfile.TemporaryDirectory() as folder:
+        for label, *models, work in pairs:
+            files = [Path(folder, f"{label}{at}.toml") for at in range(2)]
+            for file, model in zip(files, models, strict=True):
+                file.write_text(model.to_toml(), encoding="utf-8")
+            few, many = (
+                measure(Task(str(f), (("k", options.size(2000, 20)),)), options.repeats)
+                for f in files
+            )
+            rows.append(Row(f"more {label}: time", many.seconds, "s"))
+            rows.append(
+                Row(
+                    f"more {label}: growth of time",
+                    many.seconds / few.seconds,
+                    "times",
+                    at_most=work,
+                )
+            )
+            rows.append(
+                Row(
+                    f"more {label}: growth of memory",
+                    many.megabytes / few.megabytes,
+                    "times",
+                    at_most=work,
+                )
             )
     return rows
 

@@ -54,6 +54,7 @@ JOBS = {
     **_job(profiling.profile, 1),
     **_job(assembly.assembly, 1),
     **_job(at_scale.scaling, 1),
+    **_job(at_scale.sizes, 1),
     **_job(at_scale.upright, 1),
     **_job(ranks.memory, 1),
     **{
